@@ -1,0 +1,1 @@
+"""Everything that runs on the Pi: cameras, centroids, identify, attitude, rate, link, loop."""

@@ -1,0 +1,1 @@
+"""From named stars to an attitude and its covariance."""

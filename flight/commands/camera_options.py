@@ -1,0 +1,29 @@
+"""`--fov`, `--config` and `--mirror`, shared by the commands that need a camera."""
+
+import argparse
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from flight.config.tracker import Config
+
+
+def add_camera_options(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
+    choice = parser.add_mutually_exclusive_group(required=required)
+    choice.add_argument("--fov", type=float, metavar="DEG", help="horizontal field, to about 10%%")
+    choice.add_argument("--config", metavar="C", help="a preset's name, or a TOML file")
+    parser.add_argument("--mirror", action="store_true", help="the image is mirrored")
+
+
+def config_from_options(arguments: argparse.Namespace) -> "Config | None":
+    """None when neither `--fov` nor `--config` was given."""
+    from flight.config.tracker import Config
+
+    if arguments.fov is not None:
+        return Config.from_fov(arguments.fov, mirrored=arguments.mirror)
+    if arguments.config is None:
+        return None
+    config = Config.load(arguments.config)
+    if arguments.mirror:
+        return replace(config, camera=replace(config.camera, mirrored=True))
+    return config

@@ -1,0 +1,1 @@
+"""The TOML configuration: one module a section, and the reader they share."""

@@ -1,0 +1,84 @@
+"""[camera]: the optics, and how the camera is mounted."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from flight.config.reader import require
+from flight.geometry.camera_model import CameraModel
+from flight.geometry.rotations import matrix_from_quaternion
+
+MIN_FOV_DEG, MAX_FOV_DEG = 3.0, 90.0  # Hipparcos runs out of stars; a pinhole stops fitting
+MIN_SIDE_PX, MAX_SIDE_PX = 32, 20_000
+
+
+@dataclass(frozen=True)
+class CameraSettings:
+    size_px: tuple[int, int] | None = None  # width, height; None takes the first frame's
+    fov_deg: float | None = None  # horizontal; give this or focal_px
+    focal_px: float | None = None
+    calibrated: bool = False  # otherwise focal length and distortion are searched for and fitted
+    principal_offset_px: tuple[float, float] = (0.0, 0.0)
+    pixel_aspect: float = 1.0
+    k1: float = 0.0
+    k2: float = 0.0
+    mirrored: bool = False
+    mounting_quaternion: tuple[float, float, float, float] = (0.0, 0.0, 0.0, 1.0)
+
+    def __post_init__(self) -> None:
+        require((self.fov_deg is None) != (self.focal_px is None), "give fov_deg or focal_px")
+        require(self.focal_px is None or self.size_px, "focal_px needs size_px")
+        require(self.focal_px is None or self.focal_px > 0, "focal_px must be positive")
+        require(0.25 <= self.pixel_aspect <= 4, "pixel_aspect must be from 0.25 to 4")
+        require(max(abs(self.k1), abs(self.k2)) < 1e6, "k1 or k2 is far too large")
+        require(
+            abs(math.hypot(*self.mounting_quaternion) - 1) < 0.01,
+            "mounting_quaternion must be [x, y, z, w] of length 1",
+        )
+        if self.fov_deg is not None:
+            _check_field(self.fov_deg)
+        if self.size_px is not None:
+            self.model(*self.size_px)
+
+    @property
+    def body_from_camera(self) -> np.ndarray:
+        return matrix_from_quaternion(self.mounting_quaternion)
+
+    def model(self, width_px: int, height_px: int) -> CameraModel:
+        """The model for frames of this size, which must be `size_px` where that is given."""
+        require(
+            self.size_px in (None, (width_px, height_px)),
+            f"the frame is {width_px}x{height_px}, but the config has size_px = {self.size_px}",
+        )
+        require(
+            min(width_px, height_px) >= MIN_SIDE_PX and max(width_px, height_px) <= MAX_SIDE_PX,
+            f"a size of {width_px}x{height_px}: sides must be {MIN_SIDE_PX} to {MAX_SIDE_PX} px",
+        )
+        edge = math.tan(math.radians(self.fov_deg or MIN_FOV_DEG) / 2)
+        distorted_edge = edge * (1 + self.k1 * edge**2 + self.k2 * edge**4)
+        require(distorted_edge > 0, "k1 and k2 fold the image back on itself")
+        model = CameraModel(
+            width_px,
+            height_px,
+            self.focal_px or width_px / 2 / distorted_edge,
+            self.principal_offset_px,
+            self.pixel_aspect,
+            self.k1,
+            self.k2,
+            self.mirrored,
+        )
+        corners_px = np.array([[0, 0], [width_px - 1, height_px - 1]])
+        returned_px = model.pixels_from_rays(model.rays_from_pixels(corners_px))
+        require(
+            np.abs(returned_px - corners_px).max() < 0.01, "k1 and k2 fold the image back on itself"
+        )
+        _check_field(round(replace(model, principal_offset_px=(0.0, 0.0)).fov_deg, 6))
+        return model
+
+
+def _check_field(fov_deg: float) -> None:
+    require(
+        MIN_FOV_DEG <= fov_deg <= MAX_FOV_DEG,
+        f"a field of {fov_deg:.4g}°: it must be from {MIN_FOV_DEG:g}° to {MAX_FOV_DEG:g}°",
+    )

@@ -1,0 +1,1 @@
+"""From spots to named stars."""

@@ -1,0 +1,1 @@
+"""From a series of attitudes to rate, filtered attitude and a prediction."""

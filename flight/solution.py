@@ -1,0 +1,127 @@
+"""What each stage of the tracker reports: spots, a fix, an estimate and the solution."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from flight.geometry.camera_model import CameraModel
+from flight.geometry.rotations import pointing_from_matrix, quaternion_from_matrix
+
+# The enums' numbers go on the wire: add to them, and never renumber.
+
+
+class Mode(IntEnum):
+    """Where the attitude came from. Only LOST_IN_SPACE and TRACKING are valid attitudes."""
+
+    SEARCHING = 0  # no attitude
+    LOST_IN_SPACE = 1  # identified with no prior
+    TRACKING = 2  # identified from the prediction
+    COASTING = 3  # not identified; the attitude is only a prediction
+    STANDBY = 4
+
+
+class Reason(IntEnum):
+    """Why a frame is unsolved."""
+
+    NONE = 0
+    TOO_FEW_STARS = 1
+    OVEREXPOSED = 2
+    NO_MATCH = 3
+    BAD_FRAME = 4  # damaged, or not the configured size
+    NO_FRAME = 5  # the camera gave nothing
+    STANDBY = 6
+    MIRRORED = 7  # found on the desktop only
+    WRONG_FIELD = 8  # found on the desktop only
+
+
+class RateSource(IntEnum):
+    NONE = 0
+    LSTM = 1
+    KALMAN = 2  # chosen in the configuration
+    KALMAN_FALLBACK = 3  # the model is missing, or its output was unreasonable
+    FINITE_DIFFERENCE = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Spots:
+    """The star-like spots of a frame, brightest first, and the levels they stand on."""
+
+    xy_px: np.ndarray  # (n, 2)
+    flux: np.ndarray  # (n,) counts above the background
+    peak: np.ndarray  # (n,) brightest pixel above the background; zero for a centroid list
+    width_px: np.ndarray  # (n,) Gaussian sigma of the spot; zero for a centroid list
+    background: float = 0.0  # counts, the frame's median
+    noise: float = 0.0  # counts, one pixel's sigma
+    saturated_share: float = 0.0  # of the frame's area
+
+    def __len__(self) -> int:
+        return len(self.flux)
+
+
+@dataclass(frozen=True, eq=False)
+class Fix:
+    """An attitude measured from one frame's identified stars, and the evidence for it."""
+
+    icrs_from_camera: np.ndarray  # (3, 3)
+    covariance_rad2: np.ndarray  # (3, 3), of a small turn in camera axes
+    camera: CameraModel  # with the fitted focal length and distortion, unless calibrated
+    spot_indices: np.ndarray  # (m,) into the frame's spots
+    hip: np.ndarray  # (m,) Hipparcos number of each matched spot
+    stars_icrs: np.ndarray  # (m, 3) catalogue direction of each
+    residual_px: float  # RMS on one axis
+    log10_false_match: float  # bound on the chance that luck alone gave this match
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The rate estimator's state at one time. A part that it does not know is None."""
+
+    icrs_from_camera: np.ndarray | None = None  # filtered, or predicted
+    covariance_rad2: np.ndarray | None = None  # (3, 3) of that attitude, in camera axes
+    rate_rad_s: np.ndarray | None = None  # (3,) the camera relative to ICRS, in camera axes
+    source: RateSource = RateSource.NONE
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The answer for one frame. Trust the attitude only when `solved`."""
+
+    time_s: float
+    mode: Mode
+    reason: Reason
+    estimate: Estimate = Estimate()
+    spots: Spots | None = None
+    fix: Fix | None = None
+    extract_ms: float = 0.0
+    solve_ms: float = 0.0
+    advice: str = ""  # when unsolved: what to try, in words
+
+    @property
+    def solved(self) -> bool:
+        return self.fix is not None
+
+    @property
+    def stars(self) -> int:
+        return 0 if self.spots is None else len(self.spots)
+
+    @property
+    def matched(self) -> int:
+        return 0 if self.fix is None else len(self.fix.hip)
+
+    @property
+    def quaternion(self) -> np.ndarray | None:
+        """[x, y, z, w] of `icrs_from_camera`; also given while coasting."""
+        attitude = self.estimate.icrs_from_camera
+        return None if attitude is None else quaternion_from_matrix(attitude)
+
+    @property
+    def pointing_deg(self) -> tuple[float, float, float] | None:
+        """(ra, dec, roll); also given while coasting."""
+        attitude = self.estimate.icrs_from_camera
+        return None if attitude is None else pointing_from_matrix(attitude)
+
+    @property
+    def rate_deg_s(self) -> np.ndarray | None:
+        rate_rad_s = self.estimate.rate_rad_s
+        return None if rate_rad_s is None else np.degrees(rate_rad_s)

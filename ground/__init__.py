@@ -1,0 +1,1 @@
+"""The desktop side: catalogue, SPD builder, simulator, training, station, benchmarks."""

@@ -1,0 +1,1 @@
+"""Benchmarks, one module for each topic of `spearstar bench`."""

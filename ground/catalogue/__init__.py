@@ -1,0 +1,1 @@
+"""The shipped extract of Hipparcos 2."""

@@ -1,0 +1,44 @@
+"""Measure the product. Each topic prints a table; docs/benchmarks.md has the current figures."""
+
+import argparse
+import importlib
+
+EXAMPLES = """
+  spearstar bench                  speed and memory, beside tetra3rs
+  spearstar bench rate --quick
+"""
+# Each is a module of ground.bench with `run(arguments) -> exit status`.
+TOPICS = {
+    "speed": "solve and extract times beside tetra3rs, the worst frame, SPD size",
+    "memory": "the flight process: footprint, growth and time to first attitude",
+    "starless": "scenes with no stars, none of which may solve",
+    "paper": "Table I and figures 4 to 7 of Mehta and Chen",
+    "render": "the simulator's speed, and its geometry against tetra3rs",
+    "rate": "the LSTM against a Kalman filter, through the whole pipeline",
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    from pathlib import Path
+
+    topics = "; ".join(f"{name}: {summary}" for name, summary in TOPICS.items())
+    parser.add_argument("topic", nargs="?", default="speed", choices=TOPICS, help=topics)
+    parser.add_argument("--quick", action="store_true", help="a small run, too small to quote")
+    parser.add_argument(
+        "--count", type=int, help="scenes, trials or frames, instead of the default"
+    )
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--images", type=Path, nargs="+", default=[], help="speed: frames to time")
+    parser.add_argument("--out", type=Path, metavar="FOLDER", help="paper: where the plots go")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from flight.config.reader import require
+    from flight.errors import InputError
+
+    require(arguments.count is None or arguments.count > 0, "--count must be positive")
+    require(arguments.seed >= 0, "--seed cannot be negative")
+    try:
+        return importlib.import_module(f"ground.bench.{arguments.topic}").run(arguments)
+    except ModuleNotFoundError as error:
+        raise InputError(f"this needs {error.name}: install the 'bench' extra") from None

@@ -1,0 +1,1 @@
+"""The test bench: scenarios, fault injection, the monitor stimulator and reports."""

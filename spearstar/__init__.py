@@ -1,0 +1,1 @@
+"""Spearstar's public API."""
