@@ -1,0 +1,62 @@
+"""What an encoded image says about itself, read before any pixel is decoded.
+
+Each function takes a stream at the start of the file and returns (width, height).
+"""
+
+import os
+import re
+import struct
+from typing import Any, BinaryIO
+
+from flight.config.reader import require
+from flight.errors import InputError
+from flight.files.opening import read_exactly
+
+_JPEG_FRAME_MARKERS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
+_JPEG_SCAN_MARKER = 0xDA
+_JPEG_END = b"\xff\xd9"
+_JPEG_MAX_SEGMENTS = 10_000  # cameras write a few dozen
+_PNM_HEADER = re.compile(rb"P[1-6]" + rb"(?:\s|#[^\r\n]*+)++(\d{1,9})" * 2 + rb"\s")
+_PNM_MAX_HEADER_BYTES = 65_536
+_BMP_OLD_HEADER_BYTES = 12
+
+
+def unpack(stream: BinaryIO, layout: str) -> tuple[Any, ...]:
+    return struct.unpack(layout, read_exactly(stream, struct.calcsize(layout)))
+
+
+def png_size(stream: BinaryIO) -> tuple[int, int]:
+    chunk, width_px, height_px = unpack(stream, ">12x4sII")
+    require(chunk == b"IHDR", "the PNG header is damaged")
+    return width_px, height_px
+
+
+def bmp_size(stream: BinaryIO) -> tuple[int, int]:
+    (header_bytes,) = unpack(stream, "<14xI")
+    width_px, height_px = unpack(stream, "<HH" if header_bytes == _BMP_OLD_HEADER_BYTES else "<ii")
+    return width_px, abs(height_px)  # negative when rows run from the top
+
+
+def pnm_size(stream: BinaryIO) -> tuple[int, int]:
+    header = _PNM_HEADER.match(stream.read(_PNM_MAX_HEADER_BYTES))
+    if header is None:
+        raise InputError("the PGM header is truncated or damaged")
+    return int(header[1]), int(header[2])
+
+
+def jpeg_size(stream: BinaryIO) -> tuple[int, int]:
+    """Also refuses a file with no end marker, whose missing rows a decoder would paint grey."""
+    stream.seek(2)
+    size_px = None
+    for _ in range(_JPEG_MAX_SEGMENTS):
+        prefix, marker, length = unpack(stream, ">BBH")
+        if prefix != 0xFF or marker in (0x00, 0xFF):  # padding between segments
+            stream.seek(-3, os.SEEK_CUR)
+        elif marker == _JPEG_SCAN_MARKER and size_px is not None:
+            require(_JPEG_END in stream.read(), "the file is truncated: the JPEG has no end")
+            return size_px
+        else:
+            segment = read_exactly(stream, max(length - 2, 0))
+            if marker in _JPEG_FRAME_MARKERS and size_px is None:
+                size_px = int.from_bytes(segment[3:5]), int.from_bytes(segment[1:3])
+    raise InputError("the JPEG header is damaged")

@@ -1,0 +1,64 @@
+"""Opening a user's file, so that whatever goes wrong names it."""
+
+import io
+import os
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from flight.errors import InputError
+
+_CHUNK_BYTES = 1 << 20
+
+
+@contextmanager
+def naming(path: Path | str) -> Iterator[None]:
+    """Start the message of any input fault in the block with `path`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror or error}") from None
+    except MemoryError:
+        raise InputError(f"{path}: too large for the memory that is free") from None
+
+
+@contextmanager
+def open_input(path: Path, limit_bytes: int) -> Iterator[BinaryIO]:
+    """A seekable stream that is neither empty nor over the limit. `path` may be a pipe."""
+    with naming(path), path.open("rb") as file:
+        regular = stat.S_ISREG(os.fstat(file.fileno()).st_mode)
+        stream = file if regular else _drain(file, limit_bytes)
+        size_bytes = stream.seek(0, os.SEEK_END)
+        if size_bytes == 0:
+            raise InputError("the file is empty")
+        if size_bytes > limit_bytes:
+            raise InputError(f"the file is larger than the limit of {limit_bytes / 1e6:g} MB")
+        stream.seek(0)
+        yield stream
+
+
+def require_bytes(stream: BinaryIO, count: int) -> None:
+    """Refuse a stream with fewer than `count` bytes left, before any memory is spent on them."""
+    here = stream.tell()
+    missing = here + count - stream.seek(0, os.SEEK_END)
+    stream.seek(here)
+    if missing > 0:
+        raise InputError(f"the file is truncated: at least {missing:,} bytes are missing")
+
+
+def read_exactly(stream: BinaryIO, count: int) -> bytes:
+    require_bytes(stream, count)
+    return stream.read(count)
+
+
+def _drain(pipe: BinaryIO, limit_bytes: int) -> BinaryIO:
+    copy = io.BytesIO()
+    while copy.tell() <= limit_bytes and (chunk := pipe.read(_CHUNK_BYTES)):
+        copy.write(chunk)
+    return copy
