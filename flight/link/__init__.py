@@ -1,0 +1,1 @@
+"""CCSDS space packets on a serial line. See docs/telemetry.md."""

@@ -1,0 +1,152 @@
+"""The packet table, which drives the encoder, the decoder and `spearstar xtce`.
+
+An APID's layout never changes: a new layout takes a new APID.
+"""
+
+from flight.link.codes import Event, Severity, Status
+from flight.link.layout import F32, F64, U8, U16, U32, Field, Flag, PacketType
+from flight.solution import Mode, RateSource, Reason
+
+STAR_LIST_ROWS = 64
+EXPOSURE_LIMITS_S = (1e-5, 10.0)  # the frame period is a limit too
+GAIN_LIMITS = (1.0, 64.0)
+ON_ARRIVAL = -1.0
+
+_FRAME = Field("frame", U32, "Counts solution packets from 0")
+
+SOLUTION = PacketType(
+    "solution",
+    100,
+    "One for every frame, solved or not. Its time is mid-exposure.",
+    (
+        _FRAME,
+        Field("valid", U8, "This frame's stars were identified and verified", enum=Flag),
+        Field("mode", U8, "Where the attitude came from", enum=Mode),
+        Field("reason", U8, "Why the frame is unsolved", enum=Reason),
+        Field("rate_source", U8, "What gave the rate; NONE when there is none", enum=RateSource),
+        Field("quaternion", F64, "ICRS from camera; zeros when there is none", axes="xyzw"),
+        Field("sigma_arcsec", F32, "Attitude uncertainty about camera axes", "arcsec", axes="xyz"),
+        Field("rate_deg_s", F32, "Angular velocity in camera axes", "deg/s", axes="xyz"),
+        Field("body_quaternion", F64, "ICRS from body; zeros when there is none", axes="xyzw"),
+        Field("body_rate_deg_s", F32, "Angular velocity in body axes", "deg/s", axes="xyz"),
+        Field("stars", U16, "Spots found in the frame"),
+        Field("matched", U16, "Spots identified as stars"),
+        Field("residual_px", F32, "RMS error of the matched stars on one axis", "px"),
+        Field("fov_deg", F32, "Horizontal field; 0 when unsolved", "deg"),
+        Field("extract_ms", F32, "Time to find the spots", "ms"),
+        Field("solve_ms", F32, "Time from spots to a verified attitude", "ms"),
+        Field("latency_ms", F32, "From mid-exposure until this packet was queued", "ms"),
+    ),
+)
+HOUSEKEEPING = PacketType(
+    "housekeeping",
+    101,
+    "Health, every two seconds. Counts run from the start.",
+    (
+        Field("uptime_s", U32, "Time since the start", "s"),
+        Field("frames", U32, "Solution packets made"),
+        Field("solved", U32, "Those that were valid"),
+        Field("loop_ms", F32, "Work on the latest frame", "ms"),
+        Field("worst_loop_ms", F32, "The longest since the last housekeeping packet", "ms"),
+        Field("overruns", U32, "Times that the loop fell behind the camera"),
+        Field("frames_dropped", U32, "Frames skipped by the loop or lost by the camera"),
+        Field("packets_dropped", U32, "Telemetry packets that could not be sent"),
+        Field("records_dropped", U32, "Frames missing from the recording"),
+        Field("commands_accepted", U32, "Commands carried out"),
+        Field("commands_rejected", U32, "Commands that were unknown or out of range"),
+        Field("commands_corrupt", U32, "Stretches of damaged input"),
+        Field("memory_mb", F32, "Resident memory", "MB"),
+        Field("temperature_c", F32, "Of the processor; NaN where there is no sensor", "degC"),
+        Field("asked_exposure_s", F32, "The exposure asked of the camera", "s"),
+        Field("asked_gain", F32, "The analogue gain asked of the camera"),
+        Field("auto_exposure", U8, "The tracker chooses exposure and gain", enum=Flag),
+        Field("standby", U8, "Frames are not being solved", enum=Flag),
+        Field("star_list_on", U8, "Star lists are being sent", enum=Flag),
+        Field("camera_ok", U8, "The camera is giving frames", enum=Flag),
+        Field("recording", U8, "Frames are being written to disk", enum=Flag),
+    ),
+)
+EVENT = PacketType(
+    "event",
+    102,
+    "Something began or ended.",
+    (
+        Field("event", U8, "What happened", enum=Event),
+        Field("severity", U8, "How much it matters", enum=Severity),
+        Field("text", "80s", "The cause, in UTF-8 padded with zeros"),
+    ),
+)
+STAR_LIST = PacketType(
+    "star_list",
+    103,
+    "The brightest spots of a frame, after its solution packet. Optional.",
+    (
+        _FRAME,
+        Field("width_px", U16, "Of the frame", "px"),
+        Field("height_px", U16, "Of the frame", "px"),
+        Field("frame_exposure_s", F32, "What this frame used; 0 if unknown", "s"),
+        Field("frame_gain", F32, "What this frame used; 0 if unknown"),
+        Field("white_level", F32, "The value of a saturated pixel; 0 if unknown"),
+        Field("background", F32, "The frame's median, in counts"),
+        Field("noise", F32, "One pixel's sigma, in counts"),
+        Field("saturated_share", F32, "Of the frame's area"),
+        Field("listed", U8, "Rows in use, brightest first"),
+        Field("x_px", F32, "Centroid, to the right", "px", rows=STAR_LIST_ROWS),
+        Field("y_px", F32, "Centroid, downwards", "px", rows=STAR_LIST_ROWS),
+        Field("flux", F32, "Counts above the background", rows=STAR_LIST_ROWS),
+        Field("peak", F32, "Brightest pixel above the background", rows=STAR_LIST_ROWS),
+        Field("spot_width_px", F32, "Gaussian sigma", "px", rows=STAR_LIST_ROWS),
+        Field("hip", U32, "Hipparcos number; 0 if not identified", rows=STAR_LIST_ROWS),
+    ),
+)
+ACK = PacketType(
+    "ack",
+    104,
+    "The answer to a command. Its time is when the command was dealt with.",
+    (
+        Field("command_apid", U16, "From the command's header"),
+        Field("command_sequence", U16, "From the command's header"),
+        Field("status", U8, "What became of it", enum=Status),
+    ),
+)
+
+
+def _command(name: str, apid: int, meaning: str, *fields: Field) -> PacketType:
+    return PacketType(name, apid, meaning, fields, is_command=True)
+
+
+PING = _command("ping", 200, "Does nothing. Its ack tells the flight clock.")
+SET_TIME = _command(
+    "set_time",
+    201,
+    "Stamp packets with Unix time, and correct annual aberration.",
+    Field("unix_time_s", F64, "UTC, from 2000 to 2100", "s", limits=(946_684_800, 4_102_444_800)),
+    Field(
+        "at_flight_clock_s",
+        F64,
+        "The flight clock at that instant; negative means on arrival",
+        "s",
+        limits=(ON_ARRIVAL, 4_102_444_800),
+        default=ON_ARRIVAL,
+    ),
+)
+SET_EXPOSURE = _command(
+    "set_exposure",
+    202,
+    "Set exposure and gain.",
+    Field("exposure_s", F64, "At most the frame period", "s", limits=EXPOSURE_LIMITS_S),
+    Field("gain", F64, "Analogue gain", limits=GAIN_LIMITS),
+    Field("automatic", U8, "Adjust them from there; otherwise hold them", enum=Flag, default=0),
+)
+STANDBY = _command("standby", 203, "Stop solving. Solution packets go on, and are not valid.")
+RUN = _command("run", 204, "Leave standby.")
+FORCE_LOST_IN_SPACE = _command("force_lost_in_space", 205, "Identify the next frame afresh.")
+SET_STAR_LIST = _command(
+    "set_star_list",
+    206,
+    "Turn star lists on or off.",
+    Field("enabled", U8, "Send a star list with each frame", enum=Flag),
+)
+
+TELEMETRY = (SOLUTION, HOUSEKEEPING, EVENT, STAR_LIST, ACK)
+COMMANDS = (PING, SET_TIME, SET_EXPOSURE, STANDBY, RUN, FORCE_LOST_IN_SPACE, SET_STAR_LIST)

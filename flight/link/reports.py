@@ -1,0 +1,81 @@
+"""A solution as the fields of its solution and star list packets."""
+
+from typing import Any
+
+import numpy as np
+
+from flight.frame import Frame
+from flight.geometry.rotations import ARCSEC_PER_RAD, quaternion_from_matrix
+from flight.link.packets import STAR_LIST_ROWS
+from flight.solution import Mode, RateSource, Solution
+
+_VALID_MODES = (Mode.LOST_IN_SPACE, Mode.TRACKING)
+
+
+def solution_fields(
+    solution: Solution, number: int, body_from_camera: np.ndarray, latency_ms: float = 0.0
+) -> dict[str, Any]:
+    """For `Encoder.telemetry(SOLUTION, solution.time_s, **fields)`."""
+    estimate, fix = solution.estimate, solution.fix
+    attitude = _if_finite(estimate.icrs_from_camera)
+    quaternion = body_quaternion = np.zeros(4)
+    sigma_rad = np.zeros(3)
+    if attitude is not None:
+        quaternion = quaternion_from_matrix(attitude)
+        body_quaternion = quaternion_from_matrix(attitude @ body_from_camera.T)
+        if estimate.covariance_rad2 is not None:
+            sigma_rad = np.sqrt(np.abs(np.diag(estimate.covariance_rad2)))
+    known_rate_deg_s = _if_finite(solution.rate_deg_s)
+    rate_deg_s = np.zeros(3) if known_rate_deg_s is None else known_rate_deg_s
+    return {
+        "frame": number,
+        "valid": solution.solved and solution.mode in _VALID_MODES and attitude is not None,
+        "mode": solution.mode,
+        "reason": solution.reason,
+        "rate_source": RateSource.NONE if known_rate_deg_s is None else estimate.source,
+        "quaternion": quaternion,
+        "sigma_arcsec": sigma_rad * ARCSEC_PER_RAD,
+        "rate_deg_s": rate_deg_s,
+        "body_quaternion": body_quaternion,
+        "body_rate_deg_s": body_from_camera @ rate_deg_s,
+        "stars": solution.stars,
+        "matched": solution.matched,
+        "residual_px": fix.residual_px if fix else 0.0,
+        "fov_deg": fix.camera.fov_deg if fix else 0.0,
+        "extract_ms": solution.extract_ms,
+        "solve_ms": solution.solve_ms,
+        "latency_ms": latency_ms,
+    }
+
+
+def star_list_fields(solution: Solution, number: int, frame: Frame) -> dict[str, Any] | None:
+    """For `Encoder.telemetry(STAR_LIST, ...)`. None when the frame was not searched for spots."""
+    spots = solution.spots
+    if spots is None:
+        return None
+    hip = np.zeros(len(spots), np.int64)
+    if solution.fix is not None:
+        hip[solution.fix.spot_indices] = solution.fix.hip
+    rows = slice(STAR_LIST_ROWS)
+    return {
+        "frame": number,
+        "width_px": frame.pixels.shape[1],
+        "height_px": frame.pixels.shape[0],
+        "frame_exposure_s": frame.exposure_s,
+        "frame_gain": frame.gain,
+        "white_level": frame.white_level,
+        "background": spots.background,
+        "noise": spots.noise,
+        "saturated_share": spots.saturated_share,
+        "listed": min(len(spots), STAR_LIST_ROWS),
+        "x_px": spots.xy_px[rows, 0].tolist(),
+        "y_px": spots.xy_px[rows, 1].tolist(),
+        "flux": spots.flux[rows].tolist(),
+        "peak": spots.peak[rows].tolist(),
+        "spot_width_px": spots.width_px[rows].tolist(),
+        "hip": hip[rows].tolist(),
+    }
+
+
+def _if_finite(values: np.ndarray | None) -> np.ndarray | None:
+    return values if values is not None and np.isfinite(values).all() else None
