@@ -1,0 +1,1 @@
+"""The simulator: how a spacecraft turns, and what its camera then sees."""

@@ -1,0 +1,52 @@
+"""Point sources onto pixels: a Gaussian integrated over each pixel, and along its trail."""
+
+import math
+
+import numpy as np
+
+from flight.jit import kernel
+
+_FAINTEST_E = 0.01  # a spot is drawn out to where a pixel would get less than this
+_MIN_REACH_SIGMAS = 4.0
+
+
+def draw_spots(
+    electrons: np.ndarray, path_px: np.ndarray, flux_e: np.ndarray, sigma_px: float
+) -> None:
+    """Add (n,) sources, each sharing its flux among its (n, steps, 2) positions. NaN is skipped."""
+    reach_sigmas = np.sqrt(2 * np.log(np.maximum(flux_e / _FAINTEST_E, 1.0)))
+    reach_px = sigma_px * np.maximum(reach_sigmas, _MIN_REACH_SIGMAS) + 0.5
+    path_px = np.ascontiguousarray(np.nan_to_num(path_px, nan=-1e6).clip(-1e6, 1e6))
+    column_shares = np.empty(electrons.shape[1])
+    _draw(electrons, path_px, flux_e / path_px.shape[1], reach_px, float(sigma_px), column_shares)
+
+
+@kernel
+def _draw(
+    electrons: np.ndarray,
+    path_px: np.ndarray,
+    step_e: np.ndarray,
+    reach_px: np.ndarray,
+    sigma_px: float,
+    column_shares: np.ndarray,
+) -> None:
+    height, width = electrons.shape
+    scale = 1 / (sigma_px * math.sqrt(2))
+    for star in range(path_px.shape[0]):
+        reach = reach_px[star]
+        for step in range(path_px.shape[1]):
+            x, y = path_px[star, step, 0], path_px[star, step, 1]
+            left, right = max(0, math.ceil(x - reach)), min(width, math.ceil(x + reach))
+            before = math.erf((left - 0.5 - x) * scale)
+            for column in range(left, right):
+                after = math.erf((column + 0.5 - x) * scale)
+                column_shares[column] = (after - before) / 2
+                before = after
+            top = max(0, math.ceil(y - reach))
+            before = math.erf((top - 0.5 - y) * scale)
+            for row in range(top, min(height, math.ceil(y + reach))):
+                after = math.erf((row + 0.5 - y) * scale)
+                row_e = step_e[star] * (after - before) / 2
+                before = after
+                for column in range(left, right):
+                    electrons[row, column] += row_e * column_shares[column]
