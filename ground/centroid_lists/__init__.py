@@ -1,0 +1,1 @@
+"""Centroid lists in CSV files, however a script or a spreadsheet saved them."""

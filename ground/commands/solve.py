@@ -1,0 +1,61 @@
+"""Find where a camera points, from an image or a list of centroids alone.
+
+Images may be PNG, JPEG, TIFF, BMP, PGM, FITS or .npy, up to 64 megapixels. A centroid list is
+a CSV file with the columns x, y, flux (or mag) and optionally frame. With neither --fov nor
+--config the field is searched for, which takes longer.
+"""
+
+import argparse
+import re
+from pathlib import Path
+
+from flight.commands.camera_options import add_camera_options, config_from_options
+
+EXAMPLES = """
+  spearstar solve photo.jpg --fov 15
+  spearstar solve photo.fits --out results        also a picture, a star table and a WCS
+  spearstar solve night/*.png --config camera.toml --json
+  spearstar solve centroids.csv --fov 15 --size 1024x1024
+"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "files", nargs="+", type=Path, metavar="FILE", help="images, folders of them, or CSV files"
+    )
+    add_camera_options(parser, required=False)
+    parser.add_argument("--size", type=_size, metavar="WxH", help="the frame of a centroid list")
+    parser.add_argument("--json", action="store_true", help="print one JSON object a frame")
+    parser.add_argument(
+        "--out",
+        type=Path,
+        metavar="FOLDER",
+        help="write each frame's annotated picture, matched-star table and FITS WCS header here",
+    )
+    parser.add_argument("--overwrite", action="store_true", help="replace files already in --out")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from flight.files.pixels import check_size
+    from ground.output.console import Console
+    from ground.output.saving import OutputFolder
+    from ground.solve_files import FileSolver
+
+    config = config_from_options(arguments)
+    if arguments.size:
+        check_size(*arguments.size)
+    size_px = arguments.size or (config.camera.size_px if config else None)
+    out = OutputFolder(arguments.out, overwrite=arguments.overwrite) if arguments.out else None
+    with Console(as_json=arguments.json, frames=len(arguments.files)) as console:
+        solver = FileSolver(config, console, mirrored=arguments.mirror, size_px=size_px, out=out)
+        for path in arguments.files:
+            solver.solve(path)
+        console.tally()
+    return 2 if console.faults else int(console.solved < console.frames)
+
+
+def _size(text: str) -> tuple[int, int]:
+    sides = re.fullmatch(r"\s*(\d{1,9})\s*[xX×,]\s*(\d{1,9})\s*", text)
+    if sides is None:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a size in pixels, such as 1024x768")
+    return int(sides[1]), int(sides[2])

@@ -1,0 +1,75 @@
+"""Writing a frame's picture, star table and WCS into a folder, without replacing any by surprise."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from flight.config.reader import require
+from flight.files.images import is_stored_bottom_up
+from flight.files.opening import naming
+from flight.solution import Solution
+from ground.output.annotate import annotate, encode_png
+from ground.output.star_table import star_table
+from ground.output.wcs import wcs_file
+
+_PICTURE, _TABLE, _WCS = "-annotated.png", "-stars.csv", ".wcs"
+_MAX_STEM_BYTES = 200  # most file systems allow 255 for the whole name
+
+
+def require_free(paths: Iterable[Path], *, overwrite: bool) -> None:
+    for path in paths:
+        require(overwrite or not path.exists(), f"{path}: already there; --overwrite replaces it")
+
+
+def save(path: Path, content: bytes) -> None:
+    """A full disk or Ctrl-C leaves the earlier file as it was."""
+    partial = path.with_name(f".{path.name}.partial")
+    with naming(path):
+        try:
+            partial.write_bytes(content)
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+
+
+class OutputFolder:
+    def __init__(self, folder: Path, *, overwrite: bool) -> None:
+        with naming(folder):
+            require(folder.is_dir() or not folder.exists(), "not a folder")
+            folder.mkdir(parents=True, exist_ok=True)
+        self._folder, self._overwrite = folder, overwrite
+        self._stems: set[str] = set()
+
+    def write(
+        self, source: Path, frame: int | str | None, pixels: np.ndarray, solution: Solution
+    ) -> list[Path]:
+        """An unsolved frame gets only its picture. `frame` is None for a file of one frame."""
+        stem = self._new_stem(source, frame)
+        paths = {ending: self._folder / (stem + ending) for ending in (_PICTURE, _TABLE, _WCS)}
+        require_free(paths.values(), overwrite=self._overwrite)
+        contents = {_PICTURE: encode_png(annotate(pixels, solution))}
+        if (fix := solution.fix) and solution.spots is not None:
+            contents[_TABLE] = star_table(solution.spots, fix).encode("ascii")
+            bottom_up = is_stored_bottom_up(source)
+            contents[_WCS] = wcs_file(fix.icrs_from_camera, fix.camera, bottom_up=bottom_up)
+        for ending, path in paths.items():
+            if ending in contents:
+                save(path, contents[ending])
+            else:  # an earlier run's answer would pass for this one's
+                path.unlink(missing_ok=True)
+        return [paths[ending] for ending in contents]
+
+    def _new_stem(self, source: Path, frame: int | str | None) -> str:
+        """Inputs of one name, such as a/sky.png and b/sky.jpg, become sky and sky-2."""
+        label = "" if frame is None else "-" + re.sub(r"[^\w.+-]", "_", str(frame))
+        base = source.stem + label
+        while len(base.encode(errors="replace")) > _MAX_STEM_BYTES:
+            base = base[:-1]
+        stem, copy = base, 1
+        while stem.casefold() in self._stems:
+            copy += 1
+            stem = f"{base}-{copy}"
+        self._stems.add(stem.casefold())
+        return stem
