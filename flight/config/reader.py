@@ -3,19 +3,22 @@
 import dataclasses
 import difflib
 import math
-import tomllib
+import os
 import types
 import typing
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
+from flight.config.toml_text import parse_toml
 from flight.errors import InputError
-from flight.files.text import read_text
+from flight.files.opening import naming
+from flight.files.text import UNDECODED, read_text
 
 Settings = TypeVar("Settings")
 
 MAX_TOML_BYTES = 1_000_000
+_MAX_WHOLE_NUMBER = 2**63  # TOML's own limit
 _ROOT = Path(__file__).resolve().parents[2]
 # A checkout has `configs`. The wheel renames it, so as to claim no common name.
 _IN_CHECKOUT = (_ROOT / "pyproject.toml").exists()
@@ -31,8 +34,12 @@ def suggest(word: str, known: Iterable[str]) -> str:
 
 def find_toml(name_or_path: str | Path, kind: str) -> Path:
     """A user's file, or the shipped `configs/<kind>/<name>.toml`."""
-    if Path(name_or_path).is_file():
-        return Path(name_or_path)
+    given = Path(name_or_path)
+    with naming(given):
+        if given.exists() and not given.is_dir():
+            return given
+        # Notepad adds .txt to a name, and Explorer hides it.
+        require(not Path(f"{given}.txt").is_file(), f"no such file; did you mean '{given}.txt'?")
     shipped = {path.stem: path for path in (SHIPPED_CONFIGS / kind).glob("*.toml")}
     name = str(name_or_path).lower()
     if name not in shipped:
@@ -47,14 +54,9 @@ def read_settings(kind: type[Settings], path: Path) -> Settings:
     A dataclass checks its own ranges in `__post_init__`, with `require`. A `Path` field is
     relative to the file.
     """
-    try:
-        table = tomllib.loads(read_text(path, MAX_TOML_BYTES))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
-    try:
-        return _convert(table, kind, "", path.parent)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    text = read_text(path, MAX_TOML_BYTES)
+    with naming(path):
+        return _convert(parse_toml(text), kind, "", path.parent)
 
 
 def require(condition: object, message: str) -> None:
@@ -79,25 +81,46 @@ def _convert(value: Any, kind: Any, key: str, folder: Path) -> Any:
         require(len(value) == len(kinds), f"{key} must have {len(kinds)} values")
         return tuple(_convert(v, k, key, folder) for v, k in zip(value, kinds, strict=True))
     if kind is Path:
-        return folder / Path(_convert(value, str, key, folder)).expanduser()
+        return folder / _path(_convert_plain(value, str, key), key)
+    return _convert_plain(value, kind, key)
+
+
+def _path(text: str, key: str) -> Path:
+    require(text.strip(), f"{key} is empty; give a path, or leave the key out")
+    require(
+        not any(character < " " for character in text),  # "data\new" holds a line feed
+        f"{key} is {text!r}; write a path in single quotes, or with forward slashes",
+    )
+    return Path(os.path.expanduser(text.replace("\\", "/")))  # noqa: PTH111 (Path's raises)
+
+
+def _convert_plain(value: Any, kind: type, key: str) -> Any:
+    if kind is int and type(value) is float and value.is_integer():
+        value = int(value)
     if kind is float:
         number = type(value) in (int, float) and abs(value) < 1e300 and math.isfinite(value)
         require(number, f"{key} must be a finite number, not {value!r}")
         return float(value)
     wanted = {int: "a whole number", bool: "true or false", str: "text in quotes"}[kind]
     require(type(value) is kind, f"{key} must be {wanted}, not {value!r}")
+    require(kind is not int or abs(value) < _MAX_WHOLE_NUMBER, f"{key} is far too large")
+    require(
+        kind is not str or UNDECODED not in value,
+        f"{key} is {value!r}, in an unknown code page; save the file as UTF-8",
+    )
     return value
 
 
 def _convert_table(table: Any, kind: Any, key: str, folder: Path) -> Any:
     require(isinstance(table, dict), f"{key} must be a table, like [{key}]")
-    hints = typing.get_type_hints(kind)
     fields = {field.name: field for field in dataclasses.fields(kind) if field.init}
+    hints = {name: hint for name, hint in typing.get_type_hints(kind).items() if name in fields}
     prefix = f"{key}." if key else ""
     values: dict[str, Any] = {}
     for written, value in table.items():
         name = written.strip().lower()
-        require(name in fields, f"unknown key '{prefix}{written}'; {suggest(name, fields)}")
+        if name not in fields:
+            raise InputError(f"unknown key {prefix + written!r}; {_suggest_key(name, hints)}")
         require(name not in values, f"'{prefix}{name}' is given twice")
         values[name] = _convert(value, hints[name], prefix + name, folder)
     for name, field in fields.items():
@@ -107,3 +130,13 @@ def _convert_table(table: Any, kind: Any, key: str, folder: Path) -> Any:
         return kind(**values)
     except InputError as error:
         raise InputError(f"[{key}] {error}" if key else str(error)) from None
+
+
+def _suggest_key(name: str, hints: dict[str, Any]) -> str:
+    """The table that the key belongs in, if its heading was forgotten, or the nearest key."""
+    for table, kind in hints.items():
+        if dataclasses.is_dataclass(kind) and name in typing.get_type_hints(kind):
+            return f"it belongs under [{table}]"
+    # The unit is what people leave off: `fov` for `fov_deg`.
+    with_unit = [key for key in hints if key.startswith(f"{name}_")]
+    return f"did you mean '{with_unit[0]}'?" if len(with_unit) == 1 else suggest(name, hints)

@@ -13,6 +13,7 @@ from flight.errors import InputError
 COLUMNS = ("x", "y", "flux", "mag", "frame")
 _ALIASES = {"xcentroid": "x", "ycentroid": "y", "magnitude": "mag"}
 _DECORATION = re.compile(r"(?:[(\[](?:px|pix|pixels?|counts?|adu|mag)[)\]]|_px)$|[\s_#]")
+_COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]$|N/A$)|```)")  # but not a spreadsheet's #DIV/0!
 _DELIMITERS = ",;\t| "
 _MAX_TITLE_LINES = 200
 _MAX_HEADER_CHARACTERS = 10_000
@@ -62,7 +63,7 @@ class Table:
         filled = _without_empty_tail(row)
         if not filled or _names(filled) == self._header:  # joined files repeat their header
             return False
-        if row[0].lstrip().startswith("#"):
+        if _COMMENT.match(row[0]) or (line == self._header_line + 1 and _is_units(filled)):
             return False
         counts = f"line {line} has {len(filled)} values, but the header has {len(self._header)}"
         commas = "; with decimal commas, separate the columns with semicolons"
@@ -85,6 +86,11 @@ def _without_empty_tail(row: list[str]) -> list[str]:
     while end and not row[end - 1].strip():
         end -= 1
     return row[:end]
+
+
+def _is_units(row: list[str]) -> bool:
+    text = " ".join(row).casefold()
+    return bool(re.search(r"\b(?:px|pix)", text)) and not re.search(r"\d", text)
 
 
 def _names(row: list[str]) -> list[str]:

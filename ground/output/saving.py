@@ -1,4 +1,4 @@
-"""Writing a frame's picture, star table and WCS into a folder, without replacing any by surprise."""
+"""Writing the picture, star table and WCS of a frame, without replacing a file by surprise."""
 
 import re
 from collections.abc import Iterable

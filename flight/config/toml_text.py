@@ -1,0 +1,60 @@
+"""TOML as people type it: slips with one meaning are mended, and the rest are explained."""
+
+import re
+import tomllib
+from collections.abc import Callable
+from typing import Any
+
+from flight.errors import InputError
+
+_SHOWN_CHARACTERS = 80
+# Strings and comments are matched first, so that nothing inside them is changed.
+_KEPT = r'''"""(?:\\.|[^\\])*?"""|\'\'\'.*?\'\'\'|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|\#[^\n]*'''
+_VALUE_END = r"(?=[ \t]*(?:\#|\n|$))"
+_SLIPS: dict[str, Callable[[str], str]] = {
+    r"[\u00a0\u2000-\u200b\u202f\u3000]": lambda _: " ",  # spaces pasted from a web page
+    r"[\u2212\u2013](?=[\d.])": lambda _: "-",
+    r"[“„][^“”\n]*[”“]": lambda text: f'"{text[1:-1]}"',
+    r"‘[^‘’\n]*’": lambda text: f"'{text[1:-1]}'",
+    r"\b(?i:true|false)\b": str.lower,
+    r"(?<![\w.\"'])\.\d+": lambda text: f"0{text}",
+    # A lone value with a decimal comma. 9,600 may be a thousands separator, so it is left.
+    rf"=[ \t]*[-+]?(?![1-9]\d{{0,2}},\d{{3}}\b)\d+,\d+{_VALUE_END}": lambda text: text.replace(
+        ",", "."
+    ),
+}
+_HINTS = {  # by what the refused line looks like
+    r'=.*"[^"]*\\': "write a path in single quotes, or with forward slashes",
+    r"=\s*[-+]?\d+,\d": "write numbers with a decimal point and no thousands separator",
+    r"=\s*[-+]?[\d.]+\s*[^\d\s#.eE_]": "write the number alone: the key's name gives its unit",
+    r"=\s*[^\W\d]": "put text in quotes",
+    r"^\s*\w+\s*:[^=]*$": "write key = value",
+    r"^[^=\[\]]*$|^\s*(;|//)": "start a title or a comment with #",
+}
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    for slip, mend in _SLIPS.items():
+        text = _mended(text, slip, mend)
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError("not valid TOML: nested too deeply") from None
+    except ValueError as error:
+        raise InputError(f"not valid TOML: {error}{_explain(text, str(error))}") from None
+
+
+def _mended(text: str, slip: str, mend: Callable[[str], str]) -> str:
+    pattern = re.compile(f"{_KEPT}|(?P<slip>{slip})", re.DOTALL)
+    return pattern.sub(lambda found: mend(found[0]) if found["slip"] else found[0], text)
+
+
+def _explain(text: str, message: str) -> str:
+    place = re.search(r"at line (\d+)", message)
+    lines = text.split("\n")
+    line = (lines[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]).strip()
+    line = line[:_SHOWN_CHARACTERS]
+    if "overwrite" in message or "twice" in message:
+        return f": {line!r}; this is given twice"
+    hint = next((hint for look, hint in _HINTS.items() if re.search(look, line)), None)
+    return f": {line!r}" + (f"; {hint}" if hint else "" if place else "; is the file truncated?")
