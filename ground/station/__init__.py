@@ -1,0 +1,1 @@
+"""The ground station: telemetry shown on a local page, logged, exported and forwarded."""

@@ -1,0 +1,35 @@
+"""A command from the page, checked against the packet table before it goes on the wire."""
+
+import time
+from typing import Any
+
+from flight.config.reader import require
+from flight.link.layout import Field, PacketType
+from flight.link.packets import COMMANDS, SET_TIME
+
+_BY_NAME = {kind.name: kind for kind in COMMANDS}
+_FLAG_LIMITS = (0, 1)
+
+
+def read_command(request: Any) -> tuple[PacketType, dict[str, float]]:
+    """From {"command": name, "values": {...}}. Setting the time defaults to this computer's."""
+    require(isinstance(request, dict), "a command is a JSON object")
+    name, values = request.get("command"), request.get("values", {})
+    require(isinstance(name, str) and name in _BY_NAME, f"commands are {', '.join(_BY_NAME)}")
+    require(isinstance(values, dict), "values must be a JSON object")
+    kind = _BY_NAME[name]
+    if kind is SET_TIME:
+        values = {"unix_time_s": time.time()} | values
+    unknown = values.keys() - {field.name for field in kind.fields}
+    require(not unknown, f"{name} has no {', '.join(sorted(unknown))}")
+    for field in kind.fields:
+        _check(field, values.get(field.name, field.default))
+    return kind, values
+
+
+def _check(field: Field, value: Any) -> None:
+    low, high = field.limits or _FLAG_LIMITS
+    require(
+        isinstance(value, int if field.enum else int | float) and low <= value <= high,
+        f"{field.name} must be from {low:g} to {high:g}",
+    )

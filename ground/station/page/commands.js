@@ -1,0 +1,63 @@
+// The command buttons. What became of each command is listed among the events.
+
+import { byId, setText } from "./text.js";
+
+const form = byId("exposure");
+const { exposure_ms: exposureMs, gain, automatic } = form.elements;
+const ERROR_SHOWN_MS = 6000;
+let token = "";
+let error = { text: "", untilMs: 0 };
+let isEdited = false;
+
+async function send(command, values = {}) {
+  let text = "";
+  try {
+    const response = await fetch("command", {
+      method: "POST",
+      headers: { "Content-Type": "application/json", "X-Spearstar-Token": token },
+      body: JSON.stringify({ command, values }),
+    });
+    if (!response.ok) text = (await response.json()).error;
+  } catch {
+    text = "the station is not answering";
+  }
+  error = { text: text && `not sent: ${text}`, untilMs: performance.now() + ERROR_SHOWN_MS };
+}
+
+const setPressed = (id, isPressed) => byId(id).setAttribute("aria-pressed", isPressed);
+const isPressed = (id) => byId(id).getAttribute("aria-pressed") === "true";
+
+byId("ping").onclick = () => send("ping");
+byId("set-time").onclick = () => send("set_time");
+byId("reacquire").onclick = () => send("force_lost_in_space");
+byId("run").onclick = () => send("run");
+byId("standby").onclick = () => send("standby");
+byId("star-list").onclick = () => send("set_star_list", { enabled: !isPressed("star-list") });
+form.oninput = () => (isEdited = true);
+form.onsubmit = (event) => {
+  event.preventDefault();
+  send("set_exposure", {
+    exposure_s: exposureMs.valueAsNumber / 1000,
+    gain: gain.valueAsNumber,
+    automatic: automatic.checked,
+  });
+};
+
+/** Buttons show the state that the tracker reports, not the one last asked for. */
+export function showCommands(state, offline) {
+  const { housekeeping: health, solution } = state;
+  token = state.token;
+  byId("commands").disabled = offline || !state.can_command;
+  setText("command-note", performance.now() < error.untilMs ? error.text : "");
+  if (solution) {
+    setPressed("run", solution.mode !== "STANDBY");
+    setPressed("standby", solution.mode === "STANDBY");
+  }
+  if (!health) return;
+  setPressed("star-list", health.star_list_on);
+  if (!isEdited && !form.contains(document.activeElement) && health.asked_exposure_s) {
+    exposureMs.value = Number((health.asked_exposure_s * 1000).toPrecision(4));
+    gain.value = Number(health.asked_gain?.toPrecision(3));
+    automatic.checked = health.auto_exposure;
+  }
+}

@@ -1,0 +1,84 @@
+// The header and the large figures: what the tracker says now, and whether to believe it.
+
+import { NONE, angle, brief, byId, duration, fixed, setText, sexagesimal, utc, words } from "./text.js";
+
+const RATE_SOURCES = {
+  NONE: "not known",
+  LSTM: "from the LSTM",
+  KALMAN: "from the Kalman filter",
+  KALMAN_FALLBACK: "Kalman filter, as fallback",
+  FINITE_DIFFERENCE: "by finite difference",
+};
+const OLD = ["offline", "ended", "stale"];
+
+/** [status, title, detail]. Age comes first: old data is never shown as tracking. */
+function judge(state, latest, offline) {
+  if (offline) return ["offline", "No station", "spearstar is not answering; this is old data"];
+  if (state.ended) return ["ended", "Ended", `after ${state.count} frames`];
+  if (!latest) return ["waiting", "Waiting", state.link.fault || "no solution has arrived yet"];
+  if (state.age_s > state.stale_after_s) {
+    const cause = state.link.fault ? "; the port is gone" : "";
+    return ["stale", "Stale", `no solution for ${duration(state.age_s)}${cause}`];
+  }
+  const reason = words(state.solution.reason);
+  if (latest.valid) {
+    const title = latest.mode === "TRACKING" ? "Tracking" : "Acquired";
+    return ["valid", title, "attitude valid"];
+  }
+  if (latest.mode === "STANDBY") return ["standby", "Standby", "frames are not being solved"];
+  if (latest.pointing_deg) return ["coasting", "Coasting", `predicted, not valid: ${reason}`];
+  return ["searching", "Searching", `no attitude: ${reason}`];
+}
+
+export function showStatus(state, latest, offline) {
+  const [status, title, detail] = judge(state, latest, offline);
+  document.body.dataset.status = status;
+  document.body.classList.toggle("is-old", OLD.includes(status));
+  document.title = `${title} · Spearstar`;
+  setText("status", title);
+  setText("status-detail", detail);
+  setText("source", state.live ? state.source : `playback of ${state.source}`);
+  if (!latest) return;
+  showClock(state.solution);
+  showPointing(latest.pointing_deg);
+  showRate(latest.rate_deg_s, state.solution.rate_source);
+  showAccuracy(latest);
+  showStars(state.solution);
+}
+
+function showClock(solution) {
+  const time = solution.time_set
+    ? `${utc(solution.time_seconds)} UTC`
+    : `flight clock ${fixed(solution.flight_clock_s, 1, " s")}, time not set`;
+  setText("clock", `frame ${solution.frame} · ${time}`);
+}
+
+function showPointing(pointingDeg) {
+  const [ra, dec, roll] = pointingDeg ?? [];
+  const [hours, minutes, seconds] = sexagesimal(ra / 15);
+  const [degrees, arcmin, arcsec] = sexagesimal(dec);
+  setText("ra", fixed(ra, 4, "°"));
+  setText("dec", fixed(dec, 4, "°"));
+  setText("roll", fixed(roll, 3, "°"));
+  setText("ra-note", pointingDeg ? `${hours}h ${minutes}m ${seconds}s` : "");
+  setText("dec-note", pointingDeg ? `${dec < 0 ? "−" : "+"}${degrees}° ${arcmin}′ ${arcsec}″` : "");
+}
+
+function showRate(rateDegS, source) {
+  setText("rate", rateDegS ? fixed(Math.hypot(...rateDegS), 3, "°/s") : NONE);
+  setText("rate-note", RATE_SOURCES[source]);
+  byId("rate-note").classList.toggle("warning", source === "KALMAN_FALLBACK");
+}
+
+function showAccuracy(latest) {
+  const scored = Boolean(latest.true_pointing_deg);
+  const axes = scored ? latest.error_arcsec : latest.sigma_arcsec;
+  setText("accuracy-title", scored ? "Pointing error" : "Uncertainty, 1σ");
+  setText("accuracy", axes ? angle(Math.hypot(axes[0], axes[1])) : NONE);
+  setText("accuracy-note", axes ? `${angle(Math.abs(axes[2]))} about the boresight` : "");
+}
+
+function showStars({ valid, matched, stars, residual_px: residualPx }) {
+  setText("stars", `${matched} of ${stars}`);
+  setText("stars-note", valid ? `residual ${brief(residualPx, " px")}` : "");
+}
