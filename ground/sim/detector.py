@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 
 from flight.config.reader import require
+from ground.sim.noise import add_noise
 
 # Vega from 400 to 800 nm, above the atmosphere: about 1000 photons /s /cm² /Å at 550 nm.
 ZERO_MAGNITUDE_PHOTONS_S_MM2 = 3.0e4
@@ -92,11 +93,7 @@ def read_out(
     for _ in range(random.poisson(detector.cosmic_rays)):
         _add_cosmic_ray(electrons, random)
     if detector.noise:
-        # One normal draw for both: with read noise, Poisson's skew is lost at any level.
-        noise = random.standard_normal(electrons.shape, np.float32)
-        sigma_e = electrons + np.float32(detector.read_noise_e**2)
-        noise *= np.sqrt(sigma_e, out=sigma_e)
-        electrons += noise
+        add_noise(electrons, detector.read_noise_e, random)
     ceiling_e = detector.full_well_e / max(1.0, detector.gain)  # the well, or the converter
     cv2.threshold(electrons, ceiling_e, 0, cv2.THRESH_TRUNC, dst=electrons)
     depth = cv2.CV_8U if detector.bits == 8 else cv2.CV_16U
@@ -110,7 +107,8 @@ def _hot_pixels(pixels: int, count: int, seed: int) -> tuple[np.ndarray, np.ndar
     """Flat indices and dark currents, the same in every frame."""
     random = np.random.default_rng(seed)
     where = random.choice(pixels, min(count, pixels), replace=False)
-    return where, np.exp(random.uniform(*np.log(_HOT_PIXEL_E_S), len(where)))
+    low, high = np.log(_HOT_PIXEL_E_S)
+    return where, np.exp(random.uniform(low, high, len(where)))
 
 
 def _add_cosmic_ray(electrons: np.ndarray, random: np.random.Generator) -> None:

@@ -37,6 +37,8 @@ def _draw(
         for step in range(path_px.shape[1]):
             x, y = path_px[star, step, 0], path_px[star, step, 1]
             left, right = max(0, math.ceil(x - reach)), min(width, math.ceil(x + reach))
+            if left >= right or not -reach < y < height + reach:
+                continue
             before = math.erf((left - 0.5 - x) * scale)
             for column in range(left, right):
                 after = math.erf((column + 0.5 - x) * scale)

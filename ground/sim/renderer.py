@@ -59,7 +59,7 @@ class Renderer:
         """The attitude is that at mid-exposure of the centre row, and the rate holds throughout."""
         detector = self.detector
         time_bits = int(np.float64(time_s).view(np.uint64))
-        random = np.random.Generator(np.random.SFC64([self._seed, time_bits]))
+        random = np.random.default_rng([self._seed, time_bits])
         electrons = self._light(icrs_from_camera, np.asarray(rate_rad_s, float), time_s, random)
         return Frame(
             read_out(electrons, detector, self._seed, random),

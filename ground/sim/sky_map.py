@@ -35,7 +35,7 @@ class SkyMap:
             f"{width}x{height}: an all-sky map is twice as wide as high, "
             f"and at most {MAX_MAP_WIDTH_PX}x{MAX_MAP_WIDTH_PX // 2}",
         )
-        light = pixels.astype(np.float32)
+        light: np.ndarray = pixels.astype(np.float32)
         np.maximum(light, 0, out=light)
         light /= light.max() or 1.0
         if gamma != 1:
