@@ -21,7 +21,7 @@ _UNSIGNED_16_ZERO = 32768
 Header = dict[str, str]
 
 
-def read_fits(stream: BinaryIO) -> np.ndarray:
+def read_fits(stream: BinaryIO, max_pixels: int) -> np.ndarray:
     """The first stored row is the top one, unless ROWORDER is BOTTOM-UP."""
     header = find_image(stream)
     bits = _number(header, "BITPIX")
@@ -29,7 +29,7 @@ def read_fits(stream: BinaryIO) -> np.ndarray:
     dtype, shape = np.dtype(_TYPES[int(bits)]), _shape(header)
     while len(shape) > 2 and shape[0] == 1:
         shape = shape[1:]
-    check_layout(shape, dtype)
+    check_layout(shape, dtype, max_pixels)
     data = read_exactly(stream, math.prod(shape) * dtype.itemsize)
     values = _physical(np.frombuffer(data, dtype).reshape(shape), header)
     rows_axis = int(len(shape) == 3 and shape[0] == 3)

@@ -13,7 +13,7 @@ from flight.errors import InputError
 from flight.files import fits, headers, npy, tiff
 from flight.files.complaints import decoder_complaints
 from flight.files.opening import open_input
-from flight.files.pixels import check_size, grey_pixels
+from flight.files.pixels import MAX_PIXELS, check_size, grey_pixels
 
 MAX_IMAGE_BYTES = 600_000_000  # the most pixels, as 64-bit floats or 16-bit RGBA
 IMAGE_SUFFIXES = frozenset(
@@ -45,18 +45,12 @@ _ENCODINGS = (
 )
 
 
-def read_image(path: Path | str) -> np.ndarray:
+def read_image(path: Path | str, *, max_pixels: int = MAX_PIXELS) -> np.ndarray:
     """(height, width) of uint8, uint16 or float32, in the order stored. See docs/files.md."""
     with open_input(Path(path), MAX_IMAGE_BYTES) as stream:
-        head = stream.read(_MAGIC_BYTES)
-        stream.seek(0)
-        for magic, read in ((fits.MAGIC, fits.read_fits), (npy.MAGIC, npy.read_npy)):
-            if head.startswith(magic):
-                return np.require(grey_pixels(read(stream)), requirements="W")
-        for encoding in _ENCODINGS:
-            if head.startswith(encoding.magic):
-                return grey_pixels(_decode(stream, encoding), blue_first=True)
-        raise InputError("not a PNG, JPEG, TIFF, BMP, PGM, FITS or .npy image")
+        array, blue_first = _read_array(stream, max_pixels)
+        pixels = grey_pixels(array, blue_first=blue_first, max_pixels=max_pixels)
+        return np.require(pixels, requirements="W")
 
 
 def is_stored_bottom_up(path: Path) -> bool:
@@ -69,13 +63,27 @@ def is_stored_bottom_up(path: Path) -> bool:
         return is_fits and fits.is_bottom_up(fits.find_image(stream))
 
 
+def _read_array(stream: BinaryIO, max_pixels: int) -> tuple[np.ndarray, bool]:
+    """The array as stored, and whether its colours run blue, green, red."""
+    head = stream.read(_MAGIC_BYTES)
+    stream.seek(0)
+    if head.startswith(fits.MAGIC):
+        return fits.read_fits(stream, max_pixels), False
+    if head.startswith(npy.MAGIC):
+        return npy.read_npy(stream, max_pixels), False
+    for encoding in _ENCODINGS:
+        if head.startswith(encoding.magic):
+            check_size(*encoding.read_size(stream), max_pixels)
+            return _decode(stream, encoding), True
+    raise InputError("not a PNG, JPEG, TIFF, BMP, PGM, FITS or .npy image")
+
+
 def _decode(stream: BinaryIO, encoding: _Encoding) -> np.ndarray:
-    check_size(*encoding.read_size(stream))
     data = bytearray(stream.seek(0, os.SEEK_END))
     stream.seek(0)
     stream.readinto(data)  # type: ignore[attr-defined]
     if encoding.name == "TIFF":
-        tiff.clear_orientation(stream, data)
+        tiff.simplify_tags(stream, data)
     with decoder_complaints() as complaints:
         try:
             array = cv2.imdecode(np.frombuffer(data, np.uint8), encoding.flags)

@@ -15,7 +15,7 @@ from flight.files.pixels import check_layout
 MAGIC = b"\x93NUMPY"
 
 
-def read_npy(stream: BinaryIO) -> np.ndarray:
+def read_npy(stream: BinaryIO, max_pixels: int) -> np.ndarray:
     try:
         with warnings.catch_warnings(action="ignore"):  # about the spelling of old headers
             first = npy_format.read_magic(stream)[0] == 1
@@ -23,6 +23,6 @@ def read_npy(stream: BinaryIO) -> np.ndarray:
             shape, by_columns, dtype = read(stream)
     except (ValueError, SyntaxError, TypeError, RecursionError, tokenize.TokenError):
         raise InputError("the .npy header is truncated or damaged") from None
-    check_layout(shape, dtype)
+    check_layout(shape, dtype, max_pixels)
     data = read_exactly(stream, math.prod(shape) * dtype.itemsize)
     return np.frombuffer(data, dtype).reshape(shape, order="F" if by_columns else "C")

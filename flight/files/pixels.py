@@ -11,16 +11,16 @@ MAX_PIXELS = 64_000_000  # the largest sensors sold for a Pi
 _MAX_CHANNELS = 4
 
 
-def check_size(width_px: int, height_px: int) -> None:
+def check_size(width_px: int, height_px: int, max_pixels: int = MAX_PIXELS) -> None:
     size = f"the image is {width_px}x{height_px} px"
     require(
-        max(width_px, height_px) <= MAX_SIDE_PX and width_px * height_px <= MAX_PIXELS,
-        f"{size}, over the limit of {MAX_PIXELS // 10**6} megapixels or {MAX_SIDE_PX:,} px a side",
+        max(width_px, height_px) <= MAX_SIDE_PX and width_px * height_px <= max_pixels,
+        f"{size}, over the limit of {max_pixels // 10**6} megapixels or {MAX_SIDE_PX:,} px a side",
     )
     require(min(width_px, height_px) >= MIN_SIDE_PX, f"{size}; the least is {MIN_SIDE_PX} a side")
 
 
-def check_layout(shape: tuple[int, ...], dtype: np.dtype) -> None:
+def check_layout(shape: tuple[int, ...], dtype: np.dtype, max_pixels: int) -> None:
     """Refuse what is not one image of numbers; colour channels may come first or last."""
     require(dtype.kind in "buif", f"holds values of type {dtype}, not pixels")
     sides = shape
@@ -29,12 +29,14 @@ def check_layout(shape: tuple[int, ...], dtype: np.dtype) -> None:
     elif len(shape) == 3 and shape[0] in (1, 3):
         sides = shape[1:]
     require(len(sides) == 2, f"holds an array of shape {shape}, not one grey or colour image")
-    check_size(sides[1], sides[0])
+    check_size(sides[1], sides[0], max_pixels)
 
 
-def grey_pixels(array: np.ndarray, *, blue_first: bool = False) -> np.ndarray:
+def grey_pixels(
+    array: np.ndarray, *, blue_first: bool = False, max_pixels: int = MAX_PIXELS
+) -> np.ndarray:
     """(height, width) of uint8, uint16 or float32. Colour becomes luma, and alpha is dropped."""
-    check_layout(array.shape, array.dtype)
+    check_layout(array.shape, array.dtype, max_pixels)
     if array.ndim == 3 and array.shape[2] > _MAX_CHANNELS:
         array = np.moveaxis(array, 0, -1)
     if array.ndim == 3 and array.shape[2] < 3:

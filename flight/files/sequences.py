@@ -71,9 +71,10 @@ class Video:
             require(self.path.stat().st_size, "the file is empty")
             name = str(self.path.resolve())  # so that FFmpeg cannot take it for a URL
             require(not re.search("[\ud800-\udfff]", name), "rename it: the path is not UTF-8")
-            with decoder_complaints():
+            with decoder_complaints() as complaints:
                 # With one thread, a complaint comes during the read of the frame that caused it.
                 capture = cv2.VideoCapture(name, cv2.CAP_FFMPEG, [cv2.CAP_PROP_N_THREADS, 1])
+            self._troubled = bool(complaints)
             require(capture.isOpened(), "the video is truncated, damaged or of an unusual kind")
             capture.set(cv2.CAP_PROP_ORIENTATION_AUTO, 0)
             sides = (cv2.CAP_PROP_FRAME_WIDTH, cv2.CAP_PROP_FRAME_HEIGHT)
@@ -81,24 +82,30 @@ class Video:
         return capture
 
     def _shots(self, capture: cv2.VideoCapture) -> Iterator[Shot]:
+        """One frame behind the decoder: the last of a truncated file may be only part of one."""
+        held: list[Shot] = []
         index = failed = 0
+        troubled = False
         while failed < _MAX_FAILED_READS:
             with decoder_complaints() as complaints:
                 decoded, colour = capture.read()
+            troubled |= bool(complaints)
             if not decoded:
                 failed += 1
                 continue
-            for lost in range(index, index + failed):
-                yield self._damaged(lost)
+            yield from held
+            yield from map(self._damaged, range(index, index + failed))
             index, failed = index + failed, 0
-            if complaints:
-                yield self._damaged(index)
-            else:
-                yield Shot(self.path, index, grey_pixels(colour, blue_first=True))
+            grey = grey_pixels(colour, blue_first=True)
+            held = [self._damaged(index) if complaints else Shot(self.path, index, grey)]
             index += 1
-        if index < max(self.count, 1):
+        # Only AVI counts its frames exactly; elsewhere a longer sound track inflates the count.
+        trusted = troubled or self._troubled or self.path.suffix.lower() == ".avi"
+        if not held or (trusted and index < self.count):
+            index -= len(held)
             fault = f"{self.path}: truncated: the video ends after {index} of {self.count} frames"
-            yield Shot(self.path, index, None, fault)
+            held = [Shot(self.path, index, None, fault)]
+        yield from held
 
     def _damaged(self, index: int) -> Shot:
         return Shot(self.path, index, None, f"{self.path}: frame {index} is damaged")

@@ -7,6 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from flight.errors import InputError
+from flight.files.text import UNDECODED
 from ground.centroid_lists.table import Batch
 
 _OTHER_MARK = {".": ",", ",": "."}
@@ -18,8 +19,8 @@ _MAYBE_GROUPED = {
     "y": _MAYBE_GROUPED_PX,
     "flux": re.compile(r"[1-9]\d{0,2}([.,])\d{3}(?:\1\d{3})*"),
 }
-_GROUPED = {
-    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{other}\s'’]\d{{3}})+(?=[{mark}]|$)")
+_GROUPED = {  # a no-break space in a Windows code page arrives as UNDECODED
+    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{other}\s'’{UNDECODED}]\d{{3}})+(?=[{mark}]|$)")
     for mark, other in _OTHER_MARK.items()
 }
 _MINUS_SIGN = "\u2212"
