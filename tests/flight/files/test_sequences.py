@@ -54,7 +54,7 @@ def test_a_damaged_video_frame_keeps_its_place(tmp_path, capfd, skip_bytes):
     data = bytearray(path.read_bytes())
     starts = [found.start() for found in re.finditer(b"\xff\xd8\xff", data)]
     start, end = starts[3] + skip_bytes, starts[4] - 12
-    data[start:end] = bytes(end - start)
+    data[start:end] = b"\xff" * (end - start)  # erased flash
     path.write_bytes(data)
     shots = list(open_sequence(path))
     assert numbers(shots) == [0, 1, 2, None, 4, 5, 6, 7]
