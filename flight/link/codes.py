@@ -35,6 +35,7 @@ class Event(IntEnum):
     RATE_FALLBACK = 15
     BAD_FRAME = 16
     STEP_FAILED = 17
+    RECORDING_FULL = 18
 
     @property
     def severity(self) -> Severity:

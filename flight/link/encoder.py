@@ -72,7 +72,7 @@ class Encoder:
 
 def _elements(field: Field, value: Any) -> list[Any]:
     if field.is_text:
-        cut = str(value).encode(errors="replace")[: field.element_bytes]
+        cut = str(value).encode(errors="replace")[: field.element_bytes - 1]  # ends in a zero
         return [cut.decode(errors="ignore").encode()]  # never half a character
     if field.rows:
         return [_fit(field, item) for item in value] + [0] * (field.rows - len(value))

@@ -3,13 +3,12 @@
 An APID's layout never changes: a new layout takes a new APID.
 """
 
+from flight.config.sensor import EXPOSURE_LIMITS_S, GAIN_LIMITS
 from flight.link.codes import Event, Severity, Status
 from flight.link.layout import F32, F64, U8, U16, U32, Field, Flag, PacketType
 from flight.solution import Mode, RateSource, Reason
 
 STAR_LIST_ROWS = 64
-EXPOSURE_LIMITS_S = (1e-5, 10.0)  # the frame period is a limit too
-GAIN_LIMITS = (1.0, 64.0)
 ON_ARRIVAL = -1.0
 
 _FRAME = Field("frame", U32, "Counts solution packets from 0")
@@ -102,7 +101,7 @@ STAR_LIST = PacketType(
 ACK = PacketType(
     "ack",
     104,
-    "The answer to a command. Its time is when the command was dealt with.",
+    "The answer to a command. Its time is when the command arrived.",
     (
         Field("command_apid", U16, "From the command's header"),
         Field("command_sequence", U16, "From the command's header"),
