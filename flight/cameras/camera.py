@@ -1,0 +1,43 @@
+"""What the loop asks of any camera."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+from flight.frame import Frame
+from flight.link.codes import Event
+
+
+@dataclass(frozen=True, eq=False)
+class Capture:
+    """One of the camera's time slots: a frame, or the reason why there is none."""
+
+    time_s: float
+    frame: Frame | None
+    fault: Event | None = None  # BAD_FRAME, CAMERA_STALLED or CAMERA_LOST
+    cause: str = ""
+    black_level: float = 0.0  # the value of an unlit pixel
+    skipped: int = 0  # frames since the last capture that the loop never saw
+
+
+class Camera(ABC):
+    """No method blocks for long, whatever the hardware does."""
+
+    size_px: tuple[int, int] | None = None  # width and height, if known before the first capture
+
+    @abstractmethod
+    def wait(self, timeout_s: float) -> Capture | None:
+        """The next capture, or None if it is not due yet. EOFError when there are no more."""
+
+    @abstractmethod
+    def clock_s(self) -> float:
+        """The flight clock: the present time, as this camera tags its frames."""
+
+    def set_exposure(self, exposure_s: float, gain: float) -> None:  # noqa: B027
+        """Only a live camera can."""
+
+    def is_hung(self) -> bool:
+        """True when only a new process can bring the camera back."""
+        return False
+
+    def close(self) -> None:  # noqa: B027
+        """Release the hardware, if there is any."""

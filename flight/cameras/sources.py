@@ -1,0 +1,30 @@
+"""What `--camera` names."""
+
+import sys
+from functools import partial
+from pathlib import Path
+
+from flight.cameras.camera import Camera
+from flight.cameras.pi import PiCamera
+from flight.cameras.pipe import PipeCamera
+from flight.cameras.playback import PlaybackCamera, recorded_captures, sequence_captures
+from flight.config.reader import require
+from flight.config.tracker import Config
+from flight.files.sequences import open_sequence
+from flight.recording.reader import is_recording
+
+
+def open_camera(source: str, config: Config, *, repeat: bool = False) -> Camera:
+    """`pi`, `pipe`, or a path. With `repeat`, files start again when they run out."""
+    if source == "pi":
+        return PiCamera(config)
+    if source == "pipe":
+        require(sys.stdin and not sys.stdin.isatty(), "--camera pipe reads from standard input")
+        # Unbuffered, because Python cannot exit while a thread holds the buffer's lock.
+        return PipeCamera(open(sys.stdin.fileno(), "rb", 0, closefd=False))
+    path = Path(source)
+    require(source and path.exists(), f"--camera {source}: not pi, pipe, or a folder or file")
+    if is_recording(path):
+        return PlaybackCamera(partial(recorded_captures, path), config.loop.period_s, repeat=repeat)
+    fps = open_sequence(path).fps or config.loop.fps
+    return PlaybackCamera(partial(sequence_captures, path, fps), 1 / fps, repeat=repeat)

@@ -1,0 +1,1 @@
+"""The onboard loop round the tracker: commands, telemetry, health and systemd."""

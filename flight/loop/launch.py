@@ -1,0 +1,58 @@
+"""Puts the loop together, refusing what is wrong before anything is sent."""
+
+import signal
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+from flight.cameras.hot_pixels import HotPixelMap
+from flight.cameras.sources import open_camera
+from flight.config.reader import require
+from flight.config.tracker import Config
+from flight.link.serial_line import SerialLine
+from flight.loop.console import Console
+from flight.loop.downlink import Downlink
+from flight.loop.events import Events
+from flight.loop.flight_loop import FlightLoop
+from flight.loop.stepper import Stepper
+from flight.recording.recorder import Recorder
+
+
+def load_hot_pixels(config: Config, size_px: tuple[int, int] | None) -> HotPixelMap | None:
+    path = config.sensor.hot_pixels
+    if path is None:
+        return None
+    hot_pixels = HotPixelMap.load(path)
+    require(
+        (size_px or config.camera.size_px) in (None, hot_pixels.size_px),
+        f"{path}: it is for frames of {'x'.join(map(str, hot_pixels.size_px))}, and these are not",
+    )
+    return hot_pixels
+
+
+def fly(
+    config: Config,
+    source: str,
+    port: str,
+    *,
+    frames: int | None,
+    record: Path | None,
+    record_limit_bytes: int,
+    quiet: bool,
+) -> None:
+    events = Events()
+    with ExitStack() as stack:
+        camera = stack.enter_context(closing(open_camera(source, config, repeat=bool(frames))))
+        hot_pixels = load_hot_pixels(config, camera.size_px)
+        stepper = Stepper(config, camera.size_px)
+        line = stack.enter_context(closing(SerialLine(port, config.link.baud, events.note)))
+        recorder = None
+        if record is not None:
+            recorder = Recorder(record, config, record_limit_bytes, events.note)
+            stack.callback(recorder.close)
+        downlink = Downlink(line, recorder)
+        loop = FlightLoop(
+            config, camera, hot_pixels, stepper, downlink, events, Console(quiet=quiet)
+        )
+        signal.signal(signal.SIGTERM, lambda *_: setattr(loop, "stopping", True))
+        loop.run(frames)
+    require(line.was_opened or loop.stopping, f"{port}: never opened, so nothing was sent")

@@ -1,0 +1,1 @@
+"""What `fly --record` keeps, and how it is read back."""

@@ -1,0 +1,92 @@
+"""A recording's config and steps. `Stepper` turns them into the solutions that were flown."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+from flight.config.reader import require
+from flight.config.tracker import Config
+from flight.errors import InputError
+from flight.files.opening import naming
+from flight.loop.stepper import Step
+from flight.recording.records import MAGIC, finite_number, read_record
+from flight.solution import Reason
+
+CONFIG_FILE = "config.toml"
+FRAMES_FILE = "frames.bin"
+TELEMETRY_FILE = "telemetry.bin"  # the bytes of the serial line
+_SEARCH_BYTES = 1 << 20
+
+
+def is_recording(folder: Path) -> bool:
+    return (folder / FRAMES_FILE).is_file()
+
+
+class Recording:
+    """Iterate for its steps. A last record that was cut short is left out."""
+
+    def __init__(self, folder: Path) -> None:
+        require(is_recording(folder), f"{folder}: not a recording; it has no {FRAMES_FILE}")
+        self.folder = folder
+        self.faults: list[str] = []  # grows as the steps are read
+
+    @property
+    def config(self) -> Config:
+        """As flown. The frames are recorded with their hot pixels already mended."""
+        return Config.load(self.folder / CONFIG_FILE)
+
+    def __iter__(self) -> Iterator[Step]:
+        path, expected = self.folder / FRAMES_FILE, 0
+        self.faults = []
+        with naming(path), path.open("rb") as stream:
+            for step in self._steps(stream):
+                if step.number > expected:
+                    self.faults.append(
+                        f"{path}: frames {expected} to {step.number - 1} are missing or damaged,"
+                        " so later solutions may differ a little from those flown"
+                    )
+                expected = step.number + 1
+                yield step
+            require(expected, "it holds no whole frame")
+
+    def _steps(self, stream: BinaryIO) -> Iterator[Step]:
+        any_read = False
+        while True:
+            start = stream.tell()
+            try:
+                step = _read_step(stream)
+            except (EOFError, InputError) as error:
+                if _seek_magic(stream, start + 1):
+                    continue
+                if isinstance(error, InputError):
+                    require(any_read, str(error))
+                    self.faults.append(f"{stream.name}: it ends with {error}")
+                return
+            any_read = True
+            yield step
+
+
+def _read_step(stream: BinaryIO) -> Step:
+    frame, notes = read_record(stream)
+    time_s = finite_number(notes, "time_s")
+    require(notes.get("reason") in list(Reason), "a frame record with an unknown reason")
+    return Step(
+        int(finite_number(notes, "number")),
+        time_s,
+        frame,
+        Reason(notes["reason"]),
+        None if notes.get("unix_offset_s") is None else finite_number(notes, "unix_offset_s"),
+        bool(notes.get("force_lost_in_space")),
+    )
+
+
+def _seek_magic(stream: BinaryIO, start: int) -> bool:
+    while True:
+        stream.seek(start)
+        chunk = stream.read(_SEARCH_BYTES)
+        if (found := chunk.find(MAGIC)) >= 0:
+            stream.seek(start + found)
+            return True
+        if len(chunk) < _SEARCH_BYTES:
+            return False
+        start += _SEARCH_BYTES - len(MAGIC)

@@ -1,0 +1,76 @@
+"""A frame and its metadata as bytes. Recordings and `--camera pipe` are streams of these.
+
+A record is a header, a JSON object, and the pixels row by row. All numbers are little-endian.
+"""
+
+import json
+import struct
+import zlib
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from flight.config.reader import require
+from flight.errors import InputError
+from flight.frame import Frame
+
+MAGIC = b"SPEARFRM"
+VERSION = 1
+_HEADER = struct.Struct("<8sHIII")  # magic, version, JSON bytes, pixel bytes, CRC-32 of both
+_MAX_JSON_BYTES = 4096
+_MAX_PIXEL_BYTES = 256_000_000
+_PIXEL_TYPES = {"uint8": "u1", "uint16": "<u2", "float32": "<f4"}
+_METADATA = ("time_s", "exposure_s", "gain", "line_time_s", "white_level")
+
+
+def pack_record(frame: Frame | None, notes: dict[str, Any]) -> tuple[bytes, memoryview]:
+    """The record in two parts, so that the pixels are not copied."""
+    pixel_bytes = memoryview(b"")
+    if frame is not None:
+        kind, shape = frame.pixels.dtype.name, frame.pixels.shape
+        require(kind in _PIXEL_TYPES and len(shape) == 2, f"a frame cannot be {kind} {shape}")
+        pixel_bytes = np.ascontiguousarray(frame.pixels, _PIXEL_TYPES[kind]).data.cast("B")
+        metadata = {name: float(getattr(frame, name)) for name in _METADATA}
+        notes = notes | {"frame": {"type": kind, "shape": shape, **metadata}}
+    text = json.dumps(notes).encode()
+    checksum = zlib.crc32(pixel_bytes, zlib.crc32(text))
+    return _HEADER.pack(MAGIC, VERSION, len(text), len(pixel_bytes), checksum) + text, pixel_bytes
+
+
+def read_record(stream: BinaryIO) -> tuple[Frame | None, dict[str, Any]]:
+    """The next frame and its notes. EOFError at the end, or if the record is cut short."""
+    magic, version, text_size, pixel_size, checksum = _HEADER.unpack(_read(stream, _HEADER.size))
+    require(magic == MAGIC, "not a frame record")
+    require(version == VERSION, f"frame records of version {version}; this release reads {VERSION}")
+    require(text_size <= _MAX_JSON_BYTES and pixel_size <= _MAX_PIXEL_BYTES, "an oversized record")
+    text, data = _read(stream, text_size), _read(stream, pixel_size)
+    require(zlib.crc32(data, zlib.crc32(text)) == checksum, "a damaged frame record")
+    try:
+        notes = json.loads(text)
+        return (_frame(notes["frame"], data) if "frame" in notes else None), notes
+    except (ValueError, LookupError, TypeError, OverflowError, RecursionError) as error:
+        raise InputError(f"a malformed frame record: {error}") from None
+
+
+def finite_number(notes: dict[str, Any], name: str) -> float:
+    value: Any = notes.get(name) if isinstance(notes, dict) else None
+    is_number = type(value) in (int, float) and abs(value) < 1e18
+    require(is_number, f"a frame record's {name} must be a finite number")
+    return float(value)
+
+
+def _frame(described: dict[str, Any], data: bytearray) -> Frame:
+    height, width = described["shape"]
+    pixels = np.frombuffer(data, _PIXEL_TYPES[described["type"]]).reshape(height, width)
+    return Frame(pixels, **{name: finite_number(described, name) for name in _METADATA})
+
+
+def _read(stream: Any, count: int) -> bytearray:
+    data = bytearray(count)
+    unfilled = memoryview(data)
+    while unfilled:
+        received = stream.readinto(unfilled)
+        if not received:
+            raise EOFError
+        unfilled = unfilled[received:]
+    return data
