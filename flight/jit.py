@@ -4,8 +4,10 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Record = Any  # one element of a structured array: a fixed-size struct that kernels get by pointer
 
 # Reordering sums lets loops vectorise. NaN and infinity keep their meaning.
 _SAFE_FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
@@ -22,3 +24,8 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no writable folder for the cache
         return cast(Function, numba.njit(**options)(function))
+
+
+def new_record(layout: np.dtype) -> Record:
+    """A zeroed workspace. Python indexes it by name; kernels use attributes."""
+    return np.zeros(1, layout)[0]

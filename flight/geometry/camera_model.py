@@ -56,8 +56,8 @@ class CameraModel:
         ]
         return math.acos(min(1.0, self.rays_from_pixels(corners)[:, 2].min()))
 
-    def rays_from_pixels(self, pixels_px: ArrayLike) -> np.ndarray:
-        """(..., 2) pixel positions to (..., 3) unit vectors in the camera frame."""
+    def plane_from_pixels(self, pixels_px: ArrayLike) -> np.ndarray:
+        """(..., 2) pixel positions to where their rays cross the plane z = 1."""
         plane = (np.asarray(pixels_px, float) - self.principal_point_px) / self.focal_xy_px
         if self.k1 or self.k2:
             distorted_r2 = np.sum(plane**2, axis=-1, keepdims=True)
@@ -66,6 +66,11 @@ class CameraModel:
                 r2 = distorted_r2 * stretch**2
                 stretch -= (stretch * self._radial_gain(r2) - 1) / self._radial_slope(r2)
             plane = plane * stretch
+        return plane
+
+    def rays_from_pixels(self, pixels_px: ArrayLike) -> np.ndarray:
+        """(..., 2) pixel positions to (..., 3) unit vectors in the camera frame."""
+        plane = self.plane_from_pixels(pixels_px)
         rays = np.concatenate([plane, np.ones_like(plane[..., :1])], axis=-1)
         return rays / np.linalg.norm(rays, axis=-1, keepdims=True)
 

@@ -6,12 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from flight.config.identify import DEFAULT_EPOCH_YEAR
 from flight.geometry.rotations import ARCSEC_PER_RAD, unit_from_radec
 
 EXTRACT_PATH = Path(__file__).with_name("hipparcos2.npz")
 HIPPARCOS_EPOCH_YEAR = 1991.25
-# Fixed, so that results repeat. Ten years on, 99% of the stars have moved under 5 arcsec.
-DEFAULT_EPOCH_YEAR = 2027.0
 STEPS_PER_TURN = 2**26  # 0.02 arcsec
 RECORD = np.dtype(
     [

@@ -1,0 +1,28 @@
+"""A small matrix inverse for kernels; numba's own needs SciPy and allocates."""
+
+import math
+
+import numpy as np
+
+from flight.jit import kernel
+
+
+@kernel
+def invert_in_place(matrix: np.ndarray, log_pivots: np.ndarray) -> bool:
+    """Gauss-Jordan, which needs no row swaps. False if the matrix is not positive definite."""
+    size = len(log_pivots)
+    for k in range(size):
+        pivot = matrix[k, k]
+        if not 0 < pivot < math.inf:
+            return False
+        log_pivots[k] = math.log(pivot)
+        matrix[k, k] = 1.0
+        for j in range(size):
+            matrix[k, j] /= pivot
+        for i in range(size):
+            if i != k:
+                factor = matrix[i, k]
+                matrix[i, k] = 0.0
+                for j in range(size):
+                    matrix[i, j] -= factor * matrix[k, j]
+    return True

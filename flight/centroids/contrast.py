@@ -1,0 +1,82 @@
+"""How far a smoothed pixel stands above its surroundings, and the noise in that.
+
+Comparing with four points on a cross cancels any smooth background: glow, vignetting, amplifier
+light. Measuring the noise of that same quantity takes in JPEG blocks, row patterns and foliage.
+"""
+
+import numpy as np
+
+from flight.jit import kernel
+
+ARM_PX = 4  # clear of a star that suits this level of the pyramid
+TILE_PX = 64
+SAMPLES = 8  # along each side of a tile
+_CLIP = 3.5  # in mean absolute values, 2.8 sigma: leaves the stars out
+_SIGMA_PER_CLIPPED_MEAN = 1.28
+
+
+def tile_edges(length_px: int) -> np.ndarray:
+    """Tiles that cover all but a margin, and lie alike from either end."""
+    return _symmetric_steps(ARM_PX, length_px - ARM_PX, max(length_px // TILE_PX, 1) + 1)
+
+
+def sample_positions(length_px: int) -> np.ndarray:
+    count = (len(tile_edges(length_px)) - 1) * SAMPLES
+    return _symmetric_steps(ARM_PX, length_px - ARM_PX - 1, count)
+
+
+def _symmetric_steps(first: int, last: int, count: int) -> np.ndarray:
+    steps = np.floor(np.linspace(first, last, count) + 0.5).astype(np.int64)
+    steps[count - count // 2 :] = first + last - steps[: count // 2][::-1]
+    return steps
+
+
+@kernel
+def contrast(smooth: np.ndarray, y: int, x: int) -> int:
+    """Four times the pixel's height above the mean of the cross's ends."""
+    ends = (
+        smooth[y, x - ARM_PX]
+        + smooth[y, x + ARM_PX]
+        + smooth[y - ARM_PX, x]
+        + smooth[y + ARM_PX, x]
+    )
+    return 4 * np.int64(smooth[y, x]) - np.int64(ends)
+
+
+@kernel
+def measure_noise(
+    smooth: np.ndarray,
+    sample_y: np.ndarray,
+    sample_x: np.ndarray,
+    sizes: np.ndarray,
+    sigma: np.ndarray,
+) -> None:
+    """Write each tile's sigma of the height (a quarter of the contrast)."""
+    for tile_y in range(sigma.shape[0]):
+        for tile_x in range(sigma.shape[1]):
+            for i in range(SAMPLES):
+                y = sample_y[tile_y * SAMPLES + i]
+                for j in range(SAMPLES):
+                    sizes[i * SAMPLES + j] = abs(
+                        contrast(smooth, y, sample_x[tile_x * SAMPLES + j])
+                    )
+            limit = mean = np.float32(1e9)
+            for _ in range(3):
+                total = count = np.float32(0)
+                for i in range(len(sizes)):
+                    kept = np.float32(sizes[i] <= limit)
+                    total += kept * sizes[i]
+                    count += kept
+                mean = total / count
+                limit = mean * np.float32(_CLIP)
+            sigma[tile_y, tile_x] = mean * _SIGMA_PER_CLIPPED_MEAN / 4
+
+
+@kernel
+def mark_row(smooth: np.ndarray, y: int, threshold: np.ndarray, marks: np.ndarray) -> None:
+    """Mark the pixels of a row whose contrast passes its threshold; both start at the margin."""
+    middle, above, below = smooth[y], smooth[y - ARM_PX], smooth[y + ARM_PX]
+    for i in range(len(middle) - 2 * ARM_PX):
+        across = np.int32(middle[i]) + np.int32(middle[i + 2 * ARM_PX])
+        ends = np.int32(across + np.int32(above[i + ARM_PX]) + np.int32(below[i + ARM_PX]))
+        marks[i] = np.int32(4 * np.int32(middle[i + ARM_PX]) - ends) > threshold[i]

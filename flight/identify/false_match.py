@@ -1,0 +1,116 @@
+"""Bounds the chance that spots which are not these stars would match the sky this well.
+
+Take any k spots. As the attitude runs over all its values, they sweep a surface in the space of
+k sky positions. If stars are scattered at density ρ, the expected number of k-tuples of stars
+within the fit's residual of that surface is
+
+    ρ^k × (the surface's area) × (the volume of a ball across it).
+
+That counts every attitude, whether the search tried it or not. docs/algorithms.md has the rest.
+"""
+
+import math
+
+from flight.identify.matching import MIN_PAIRS, freedom
+from flight.identify.spd import Stars
+from flight.jit import Record, kernel
+
+# What an uncalibrated lens may be, as (scale, bend); a fit outside is refused.
+LENS_REACH = (0.2, 0.2)
+_ALL_ATTITUDES = 8 * math.pi**2  # their volume
+_DEPTH_CLASSES = 6  # a match is scored against the brightest 1, 1/√2, 1/2, ... of the stars
+_LEAST_LOSS = 1e-3  # for each degree of freedom: rounding must not pass for precision
+
+
+@kernel
+def _log_ball_volume(dimensions: int, squared_radius: float) -> float:
+    squared_radius = max(squared_radius, _LEAST_LOSS * dimensions)
+    return dimensions / 2 * math.log(math.pi * squared_radius) - math.lgamma(dimensions / 2 + 1)
+
+
+@kernel
+def _log_ways_to_choose(pairs: int, last_spot: int) -> float:
+    """The sets of this size that end on that spot, over their share of the total chance."""
+    skipped = last_spot + 1 - pairs
+    sets = math.lgamma(last_spot + 1.0) - math.lgamma(float(pairs)) - math.lgamma(skipped + 1.0)
+    # Each of the two series 1 / (n (n + 1)) adds up to one.
+    return sets + math.log((pairs - 2.0) * (pairs - 1.0) * (skipped + 1.0) * (skipped + 2.0))
+
+
+@kernel
+def follows_prediction(work: Record) -> bool:
+    trace = 0.0
+    for axis in range(3):
+        for other in range(3):
+            predicted = work.given.predicted_icrs_from_camera[other, axis]
+            trace += work.fit.camera_from_icrs[axis, other] * predicted
+    reach_rad = work.given.prediction_reach_rad
+    return reach_rad > 0 and (trace - 1) / 2 > math.cos(reach_rad)
+
+
+@kernel
+def _log_attitude_area(work: Record) -> float:
+    reach_rad = work.given.prediction_reach_rad
+    volume = 4 / 3 * math.pi * reach_rad**3 if follows_prediction(work) else _ALL_ATTITUDES
+    if reach_rad > 0:
+        volume *= 2  # the prediction and the whole sky share the chance
+    pivots = work.fit.log_pivots
+    return math.log(volume) + (pivots[0] + pivots[1] + pivots[2]) / 2
+
+
+@kernel
+def _loss_of_expected_lens(work: Record) -> float:
+    """How much the loss would rise if the lens were held at its expected value."""
+    c = work.fit.covariance
+    scale, bend = work.fit.lens[0] - work.given.lens[0], work.fit.lens[1] - work.given.lens[1]
+    form = c[4, 4] * scale**2 - 2 * c[3, 4] * scale * bend + c[3, 3] * bend**2
+    return form / (c[3, 3] * c[4, 4] - c[3, 4] ** 2)
+
+
+@kernel
+def _log_tube_width(work: Record, pairs: int, loss: float) -> float:
+    """The ball across the surface. A free lens is either as expected, or anywhere in reach."""
+    if not work.given.lens_is_free:
+        return _log_ball_volume(2 * pairs - 3, loss)
+    expected = _log_ball_volume(2 * pairs - 3, loss + _loss_of_expected_lens(work))
+    lens_area = math.log(4 * LENS_REACH[0] * LENS_REACH[1])
+    lens_area += (work.fit.log_pivots[3] + work.fit.log_pivots[4]) / 2
+    anywhere = _log_ball_volume(freedom(work, pairs), loss) + lens_area
+    return min(expected, anywhere) + math.log(2.0)
+
+
+@kernel
+def _log_densities(work: Record, stars: Stars, pairs: int) -> float:
+    """The log of ρ^k, in the units that the weights give each spot."""
+    deepest = 0
+    for pair in range(pairs):
+        deepest = max(deepest, stars.depth[work.field.pair_star[pair]])
+    halvings = min(int(2 * math.log2(stars.depth_limit / (deepest + 1))), _DEPTH_CLASSES - 1) / 2
+    field_density_per_sr = stars.depth_limit / 2**halvings / stars.field_sr
+    total = math.log(_DEPTH_CLASSES)
+    for pair in range(pairs):
+        density_per_sr = max(
+            field_density_per_sr, stars.crowding_per_sr[work.field.pair_star[pair]]
+        )
+        total += math.log(density_per_sr / work.fit.weight[pair])
+    return total
+
+
+@kernel
+def log10_false_match(work: Record, stars: Stars) -> float:
+    """The bound for all the pairs or, until one passes, for those of the brighter spots alone."""
+    fit = work.fit
+    if abs(fit.lens[0] - 1) > LENS_REACH[0] or abs(fit.lens[1]) > LENS_REACH[1]:
+        return math.inf
+    loss = 0.0
+    for pair in range(fit.count):
+        loss += fit.loss[pair]
+    area, least = _log_attitude_area(work), math.inf
+    for pairs in range(fit.count, MIN_PAIRS - 1, -1):
+        log_chance = _log_densities(work, stars, pairs) + area + _log_tube_width(work, pairs, loss)
+        log_chance += _log_ways_to_choose(pairs, work.field.pair_spot[pairs - 1])
+        least = min(least, log_chance / math.log(10.0))
+        if least < work.given.log10_false_match_limit:
+            break
+        loss -= fit.loss[pairs - 1]
+    return least

@@ -1,0 +1,59 @@
+"""Finds the stars near a direction, without looking at the rest of the sky."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from flight.geometry.vectors import Vector, row, squared_distance
+from flight.jit import kernel
+
+
+class SkyGrid(NamedTuple):
+    """Stars in order of cell: bands of declination, each cut into twice as many cells."""
+
+    directions_icrs: np.ndarray  # (stars, 3) float32, good to 0.02 arcsec
+    cell_start: np.ndarray  # (cells + 1,) the first star of each cell
+    bands: int
+
+
+def cell_of(directions_icrs: np.ndarray, bands: int) -> np.ndarray:
+    x, y, z = directions_icrs.astype(float).T
+    band = np.minimum((np.arctan2(z, np.hypot(x, y)) / np.pi + 0.5) * bands, bands - 1)
+    column = np.floor(np.arctan2(y, x) / np.pi * bands) % (2 * bands)
+    return band.astype(int) * 2 * bands + column.astype(int)
+
+
+def grid_of_sorted(directions_icrs: np.ndarray, bands: int) -> SkyGrid:
+    """`directions_icrs` must already be in order of `cell_of`."""
+    starts = np.searchsorted(cell_of(directions_icrs, bands), np.arange(2 * bands * bands + 1))
+    return SkyGrid(np.array(directions_icrs, np.float32), starts.astype(np.int32), bands)
+
+
+@kernel
+def stars_within(grid: SkyGrid, centre: Vector, radius_rad: float, found: np.ndarray) -> int:
+    """Write the stars' indices to `found`, as far as it has room, and return their count."""
+    cells_per_rad, columns = grid.bands / math.pi, 2 * grid.bands
+    cos_dec = math.sqrt(centre[0] ** 2 + centre[1] ** 2)
+    dec, ra = math.atan2(centre[2], cos_dec), math.atan2(centre[1], centre[0])
+    first_band = max(int((dec - radius_rad + math.pi / 2) * cells_per_rad), 0)
+    last_band = min(int((dec + radius_rad + math.pi / 2) * cells_per_rad), grid.bands - 1)
+    first_column, span = 0, columns
+    if abs(dec) + radius_rad < math.pi / 2:  # no pole inside
+        reach = math.asin(min(math.sin(radius_rad) / cos_dec, 1.0))
+        first_column = math.floor((ra - reach) * cells_per_rad)
+        span = math.floor((ra + reach) * cells_per_rad) - first_column + 1
+        first_column %= columns
+    squared_chord = 2 - 2 * math.cos(radius_rad)
+    count = 0
+    for band in range(first_band, last_band + 1):
+        for turn in range(2):  # the second takes what wraps past the last column
+            start = band * columns + max(first_column - turn * columns, 0)
+            stop = band * columns + min(max(first_column + span - turn * columns, 0), columns)
+            for star in range(grid.cell_start[start], grid.cell_start[stop]):
+                if count < len(found):
+                    found[count] = star
+                    count += (
+                        squared_distance(row(grid.directions_icrs, star), centre) < squared_chord
+                    )
+    return count

@@ -1,0 +1,81 @@
+"""The star pattern database as flight holds it, and the recipe that it is built from."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from flight.config.identify import DEFAULT_EPOCH_YEAR
+from flight.geometry.camera_model import CameraModel
+from flight.identify.sky_grid import SkyGrid
+from flight.identify.spearman import SpearmanIndex
+
+MAX_STARS = 2**16 - 1  # the index names a pattern in two bytes
+_BLEND_PX = 2.0  # closer stars make one spot
+_SHARP_SIDE_PX = 1024  # with more pixels than this, lenses are rarely any sharper
+
+
+def field_side_rad(camera: CameraModel) -> float:
+    """The side of a square as large as the field."""
+    width_rad = 2 * math.atan(camera.width_px / 2 / camera.focal_px)
+    return math.sqrt(width_rad * 2 * math.atan(camera.height_px / 2 / camera.focal_xy_px[1]))
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """All that an SPD depends on."""
+
+    field_deg: float  # see field_side_rad
+    blend_arcsec: float
+    signal: str = "radial"
+    bins: int = 512
+    epoch_year: float = DEFAULT_EPOCH_YEAR
+
+    @classmethod
+    def for_camera(
+        cls, camera: CameraModel, signal: str = "radial", epoch_year: float = DEFAULT_EPOCH_YEAR
+    ) -> "Recipe":
+        """Rounded, so that cameras which are nearly alike share an SPD."""
+        field_deg = float(f"{math.degrees(field_side_rad(camera)):.2g}")
+        side_px = min(2 ** round(math.log2(camera.width_px * camera.height_px) / 2), _SHARP_SIDE_PX)
+        return cls(
+            field_deg, round(_BLEND_PX * field_deg * 3600 / side_px), signal, epoch_year=epoch_year
+        )
+
+
+class Stars(NamedTuple):
+    """What the kernels know of each star."""
+
+    grid: SkyGrid
+    depth: np.ndarray  # uint8: how many brighter stars share a field with it
+    crowding_per_sr: np.ndarray  # float32: star density in the cluster that it belongs to
+    field_sr: float  # the area over which `depth` is counted
+    depth_limit: int
+
+
+class Layer(NamedTuple):
+    """One set of patterns."""
+
+    index: SpearmanIndex
+    star: np.ndarray  # (patterns,) uint16: the reference star of each
+
+
+@dataclass(frozen=True, eq=False)
+class Spd:
+    recipe: Recipe
+    hip: np.ndarray  # of the brighter star, where two were merged
+    magnitude: np.ndarray  # float16
+    stars: Stars
+    fine: Layer  # every star, in narrow bins: bears false and missing stars
+    coarse: Layer  # the bright stars, in wide bins: bears a wrong scale and distortion
+
+    @property
+    def pattern_radius_rad(self) -> float:
+        return math.radians(self.recipe.field_deg) / 2
+
+    @property
+    def nbytes(self) -> int:
+        parts = (self.hip, self.magnitude, *self.stars, *self.stars.grid, *self.fine, *self.coarse)
+        parts += (*self.fine.index, *self.coarse.index)
+        return sum(part.nbytes for part in parts if isinstance(part, np.ndarray))

@@ -1,0 +1,100 @@
+"""All the memory that identifying a frame uses, laid out once."""
+
+import numpy as np
+
+from flight.attitude.wahba import FIT, MAX_PAIRS
+from flight.identify.signals import MAX_NEIGHBOURS, NEIGHBOURS
+from flight.identify.spd import MAX_STARS
+from flight.identify.spearman import SIGNAL
+
+MAX_SPOTS = MAX_PAIRS
+MAX_CANDIDATES = 256
+MAX_FIELD_STARS = 384
+MAX_VOTES = 256
+SPREAD_CELLS = 8  # along each side of the frame
+
+# The spots in use, the most promising first.
+SCENE = np.dtype(
+    [
+        ("count", "i8"),
+        ("source", "i4", MAX_SPOTS),  # index among all the frame's spots
+        ("plane", "f8", (MAX_SPOTS, 3)),  # see attitude/lens.py
+        ("weight", "f8", MAX_SPOTS),
+        ("lens", "f8", 2),  # the one being tried
+        ("ray", "f8", (MAX_SPOTS, 3)),  # through that lens
+        ("all", "i4", MAX_SPOTS),  # 0, 1, 2, ...
+        ("reference", "i4", MAX_SPOTS),  # the order in which spots serve as the reference
+        ("reference_cost", "f8", MAX_SPOTS),
+        ("spots_in_cell", "i4", (SPREAD_CELLS, SPREAD_CELLS)),
+    ],
+    align=True,
+)
+
+# Pairs of a neighbouring spot and a neighbouring star at one distance: each implies a roll.
+VOTES = np.dtype(
+    [
+        ("count", "i8"),
+        ("spot", "i4", MAX_VOTES),
+        ("star", "i4", MAX_VOTES),
+        ("cos_roll", "f4", MAX_VOTES),
+        ("sin_roll", "f4", MAX_VOTES),
+        ("slack_rad", "f4", MAX_VOTES),
+    ],
+    align=True,
+)
+
+# The catalogue stars in view of a hypothesis, and who is matched with whom.
+FIELD = np.dtype(
+    [
+        ("count", "i8"),
+        ("star", "i4", MAX_FIELD_STARS),
+        ("direction_icrs", "f8", (MAX_FIELD_STARS, 3)),  # apparent
+        ("ray", "f4", (3, MAX_FIELD_STARS)),  # by axis, so that the nearest is found in parallel
+        ("claimed_by", "i4", MAX_FIELD_STARS),
+        ("claim_rad2", "f8", MAX_FIELD_STARS),
+        ("nearest", "i4", MAX_SPOTS),  # for each spot
+        ("pair_spot", "i4", MAX_PAIRS),  # for each pair of the fit
+        ("pair_star", "i4", MAX_PAIRS),
+    ],
+    align=True,
+)
+
+# What is known before the frame is looked at.
+GIVEN = np.dtype(
+    [
+        ("pattern_radius_rad", "f8"),
+        ("field_rad", "f8"),
+        ("half_extent", "f8", 2),  # of the frame, on the plane z = 1
+        ("corner_tan", "f8"),
+        ("lens", "f8", 2),  # expected
+        ("lens_is_free", "?"),
+        ("velocity_over_c", "f8", (1, 3)),
+        ("predicted_icrs_from_camera", "f8", (3, 3)),
+        ("prediction_reach_rad", "f8"),  # 0: no prediction
+        ("log10_false_match_limit", "f8"),
+    ],
+    align=True,
+)
+
+WORKSPACE = np.dtype(
+    [
+        ("given", GIVEN),
+        ("scene", SCENE),
+        ("round_spot", NEIGHBOURS),
+        ("round_star", NEIGHBOURS),
+        ("signal", SIGNAL),
+        ("votes", VOTES),
+        ("field", FIELD),
+        ("fit", FIT),
+        ("nearby", "i4", MAX_NEIGHBOURS),
+        ("candidates", "i4", MAX_CANDIDATES),
+        ("coefficients", "f4", MAX_STARS),
+        # The result, beside `fit` and `field`.
+        ("variance_factor", "f8"),  # measured variance over nominal
+        ("log10_false_match", "f8"),  # the least that any hypothesis reached
+        ("queries", "i8"),
+        ("ballots", "i8"),
+        ("verifications", "i8"),
+    ],
+    align=True,
+)

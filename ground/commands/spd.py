@@ -1,0 +1,66 @@
+"""Build a star pattern database (SPD) for a camera, or describe one.
+
+Other commands build and cache what they need. Build one yourself to fly a fixed, checked file:
+name it as `spd` under [identify] in the config.
+"""
+
+import argparse
+from pathlib import Path
+
+from flight.commands.camera_options import add_camera_options, config_from_options
+
+EXAMPLES = """
+  spearstar spd build --config default --out default.spd
+  spearstar spd build --fov 20 --size 1456x1088 --epoch 2030 --out wide.spd
+  spearstar spd info wide.spd
+"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    actions = parser.add_subparsers(dest="action", required=True)
+    build = actions.add_parser("build", help="build one from the shipped catalogue")
+    add_camera_options(build)
+    build.add_argument("--size", type=int, nargs=2, help="frame size, unless the config has it")
+    build.add_argument("--epoch", type=float, metavar="YEAR", help="for the stars' proper motion")
+    build.add_argument("--signal", choices=("radial", "paper"), help="the kind of pattern")
+    build.add_argument("--out", type=Path, required=True, metavar="FILE", help="the file to write")
+    info = actions.add_parser("info", help="check one and describe it")
+    info.add_argument("file", type=Path)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from flight.identify.spd_file import load_spd
+
+    path = _build(arguments) if arguments.action == "build" else arguments.file
+    spd = load_spd(path)
+    recipe = spd.recipe
+    print(f"{path}: {recipe.signal} signal in {recipe.bins} bins, epoch {recipe.epoch_year:g}")
+    print(
+        f"  field   {recipe.field_deg:g}° square; pairs merged within {recipe.blend_arcsec:g} arcsec"
+    )
+    print(f"  stars   {len(spd.hip):,}, the faintest of magnitude {spd.magnitude.max():.1f}")
+    print(f"  size    {path.stat().st_size / 1e6:.2f} MB on disk, {spd.nbytes / 1e6:.2f} MB loaded")
+    return 0
+
+
+def _build(arguments: argparse.Namespace) -> Path:
+    from dataclasses import replace
+
+    from flight.config.reader import require
+    from flight.identify.spd import Recipe
+    from flight.identify.spd_file import is_spd
+    from ground.spd.builder import build_spd
+
+    config = config_from_options(arguments)
+    assert config is not None  # one of the two options is required
+    size_px = arguments.size or config.camera.size_px
+    require(size_px, "give --size WxH: the shape of the frame decides the SPD")
+    require(
+        not arguments.out.exists() or is_spd(arguments.out),
+        f"{arguments.out}: exists, and is not an SPD",
+    )
+    chosen = {"epoch_year": arguments.epoch, "signal": arguments.signal}
+    settings = replace(config.identify, **{k: v for k, v in chosen.items() if v is not None})
+    recipe = Recipe.for_camera(config.camera.model(*size_px), settings.signal, settings.epoch_year)
+    arguments.out.write_bytes(build_spd(recipe, progress=True))
+    return arguments.out

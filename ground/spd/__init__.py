@@ -1,0 +1,1 @@
+"""Builds star pattern databases from the catalogue."""

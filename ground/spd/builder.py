@@ -1,0 +1,139 @@
+"""From a recipe to the bytes of an SPD file."""
+
+import math
+
+import numpy as np
+from tqdm import tqdm
+
+from flight.geometry.rotations import ARCSEC_PER_RAD
+from flight.geometry.vectors import row
+from flight.identify.signals import (
+    MAX_NEIGHBOURS,
+    NEIGHBOURS,
+    find_neighbours,
+    paper_signal,
+    radial_signal,
+)
+from flight.identify.sky_grid import stars_within
+from flight.identify.spd import MAX_STARS, Recipe
+from flight.identify.spd_file import Header, encode_spd
+from flight.identify.spearman import MAX_FILLED_BINS, SIGNAL
+from flight.jit import Record, kernel, new_record
+from ground.catalogue.stars import Catalogue, load_catalogue
+from ground.spd.selection import (
+    Gridded,
+    brighter_nearby,
+    crowding_per_sr,
+    merge_close_pairs,
+    put_on_grid,
+)
+
+STARS_PER_FIELD = 44  # at 15°, nearly every star to magnitude 6 outside the Milky Way
+FINE_NEIGHBOURS = 30
+COARSE_STARS_PER_FIELD = 18
+COARSE_NEIGHBOURS = 12
+COARSE_BINS = 160
+PAPER_STARS_PER_FIELD = 27.5  # the paper's magnitude 6 at 15°; it cuts the whole sky alike
+_CANDIDATE_SURPLUS = 5  # the poorest sky reaches its quota within this many times the mean count
+
+
+def build_spd(recipe: Recipe, progress: bool = False) -> bytes:
+    label = f"Building the SPD for {recipe.field_deg:g}°"
+    with tqdm(total=3, desc=label, disable=not progress, leave=False, unit="step") as bar:
+        field_rad = math.radians(recipe.field_deg)
+        circle_rad = field_rad / math.sqrt(math.pi)  # as large as the field
+        field_sr = 2 * math.pi * (1 - math.cos(circle_rad))
+        stars, depth = _choose_stars(recipe, circle_rad, field_sr)
+        gridded = put_on_grid(stars, field_rad / 4)
+        stars, depth = stars.select(gridded.source), depth[gridded.source]
+        bar.update()
+        columns = {
+            "directions_icrs": gridded.grid.directions_icrs,
+            "hip": stars.hip,
+            "magnitude": stars.magnitude,
+            "depth": np.minimum(depth, 255),
+            "crowding_per_sr": crowding_per_sr(gridded.grid, field_rad / 4),
+        }
+        paper = recipe.signal == "paper"
+        bright = np.flatnonzero(depth < (0 if paper else COARSE_STARS_PER_FIELD))
+        for layer, references, bins, most in (
+            ("fine", np.arange(len(stars)), recipe.bins, 0 if paper else FINE_NEIGHBOURS),
+            ("coarse", bright, COARSE_BINS, COARSE_NEIGHBOURS),
+        ):
+            patterns = _patterns(gridded, references, field_rad / 2, bins, most)
+            columns |= {f"{layer}_{name}": column for name, column in patterns.items()}
+            bar.update()
+        header = Header(recipe, gridded.grid.bands, field_sr, int(depth.max()) + 1, COARSE_BINS)
+        return encode_spd(header, columns)
+
+
+def _choose_stars(
+    recipe: Recipe, circle_rad: float, field_sr: float
+) -> tuple[Catalogue, np.ndarray]:
+    """The stars, and for each the number of brighter ones in a field round it."""
+    fields = 4 * math.pi / field_sr
+    paper = recipe.signal == "paper"
+    candidates = PAPER_STARS_PER_FIELD if paper else STARS_PER_FIELD * _CANDIDATE_SURPLUS
+    stars = load_catalogue(recipe.epoch_year).select(slice(round(candidates * fields)))
+    stars = merge_close_pairs(stars, recipe.blend_arcsec / ARCSEC_PER_RAD)
+    depth, _ = brighter_nearby(stars, circle_rad)
+    quota = len(stars) if paper else np.count_nonzero(depth < STARS_PER_FIELD)
+    kept = np.sort(np.argsort(depth, kind="stable")[: min(quota, MAX_STARS)])
+    return stars.select(kept), depth[kept]
+
+
+def _patterns(
+    stars: Gridded, references: np.ndarray, radius_rad: float, bins: int, most: int
+) -> dict[str, np.ndarray]:
+    """The references' signals, end to end, with runs of empty bins counted instead of stored."""
+    position = np.full((len(references), MAX_FILLED_BINS), -1, np.int32)
+    order = np.zeros(position.shape, np.int8)
+    scratch = np.empty(MAX_NEIGHBOURS, np.int32), new_record(NEIGHBOURS), new_record(SIGNAL)
+    _fill_signals(stars, references, radius_rad, bins, most, *scratch, position, order)
+    filled = position >= 0
+    ascending = np.argsort(position[filled])
+    # Whole empty signals are left out of a run, so that it fits in two bytes.
+    zero_run = (np.diff(position[filled][ascending], prepend=-1) - 1) % bins
+    return {
+        "star": references,
+        "filled": filled.sum(axis=1),
+        "zero_run": zero_run,
+        "order": order[filled][ascending],
+    }
+
+
+@kernel
+def _sort_brightest_first(found: np.ndarray, count: int, brightness_order: np.ndarray) -> None:
+    for i in range(1, count):
+        while i > 0 and brightness_order[found[i]] < brightness_order[found[i - 1]]:
+            found[i], found[i - 1] = found[i - 1], found[i]
+            i -= 1
+
+
+@kernel
+def _fill_signals(
+    stars: Gridded,
+    references: np.ndarray,
+    radius_rad: float,
+    bins: int,
+    most: int,  # neighbours in a radial signal; 0 for the paper's signal
+    found: np.ndarray,
+    neighbours: Record,
+    signal: Record,
+    position: np.ndarray,
+    order: np.ndarray,
+) -> None:
+    directions = stars.grid.directions_icrs
+    radius_of_chord_rad = 2 * math.asin(radius_rad / 2)
+    for pattern in range(len(references)):
+        centre = row(directions, references[pattern])
+        count = stars_within(stars.grid, centre, radius_of_chord_rad, found)
+        _sort_brightest_first(found, count, stars.source)
+        find_neighbours(centre, directions, found, count, radius_rad, neighbours)
+        if most:
+            radial_signal(neighbours, radius_rad, bins, most, 0, signal)
+        else:
+            paper_signal(neighbours, radius_rad, bins, signal)
+        for i in range(signal.count):
+            position[pattern, i] = pattern * bins + signal.bin[i]
+            order[pattern, i] = signal.order[i]
