@@ -1,6 +1,7 @@
 """`--fov`, `--config` and `--mirror`, shared by the commands that need a camera."""
 
 import argparse
+import re
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -27,3 +28,10 @@ def config_from_options(arguments: argparse.Namespace) -> "Config | None":
     if arguments.mirror:
         return replace(config, camera=replace(config.camera, mirrored=True))
     return config
+
+
+def frame_size(text: str) -> tuple[int, int]:
+    """The type of a `--size WxH` option."""
+    if not (match := re.fullmatch(r"\s*(\d{1,9})\s*[x×X*,]\s*(\d{1,9})\s*", text)):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a size in pixels, such as 1024x768")
+    return int(match[1]), int(match[2])

@@ -136,7 +136,7 @@ def search(
         return BY_PREDICTION
     for i in range(len(schedule)):
         step = schedule[i]
-        if work.scene.count <= step.most_spots:
-            if _run_pass(work, stars, coarse if step.coarse else fine, step):
-                return BY_PATTERN
+        layer = coarse if step.coarse else fine
+        if work.scene.count <= step.most_spots and _run_pass(work, stars, layer, step):
+            return BY_PATTERN
     return UNIDENTIFIED

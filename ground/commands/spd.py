@@ -7,7 +7,7 @@ name it as `spd` under [identify] in the config.
 import argparse
 from pathlib import Path
 
-from flight.commands.camera_options import add_camera_options, config_from_options
+from flight.commands.camera_options import add_camera_options, config_from_options, frame_size
 
 EXAMPLES = """
   spearstar spd build --config default --out default.spd
@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     actions = parser.add_subparsers(dest="action", required=True)
     build = actions.add_parser("build", help="build one from the shipped catalogue")
     add_camera_options(build)
-    build.add_argument("--size", type=int, nargs=2, help="frame size, unless the config has it")
+    build.add_argument("--size", type=frame_size, metavar="WxH", help="unless the config has it")
     build.add_argument("--epoch", type=float, metavar="YEAR", help="for the stars' proper motion")
     build.add_argument("--signal", choices=("radial", "paper"), help="the kind of pattern")
     build.add_argument("--out", type=Path, required=True, metavar="FILE", help="the file to write")
@@ -36,7 +36,7 @@ def run(arguments: argparse.Namespace) -> int:
     recipe = spd.recipe
     print(f"{path}: {recipe.signal} signal in {recipe.bins} bins, epoch {recipe.epoch_year:g}")
     print(
-        f"  field   {recipe.field_deg:g}° square; pairs merged within {recipe.blend_arcsec:g} arcsec"
+        f"  field   {recipe.field_deg:g}° square; merged within {recipe.blend_arcsec:g} arcsec"
     )
     print(f"  stars   {len(spd.hip):,}, the faintest of magnitude {spd.magnitude.max():.1f}")
     print(f"  size    {path.stat().st_size / 1e6:.2f} MB on disk, {spd.nbytes / 1e6:.2f} MB loaded")
