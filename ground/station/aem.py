@@ -11,9 +11,11 @@ from typing import TextIO
 
 import numpy as np
 
+from flight.config.reader import require
 from flight.link.decoder import Packet
 from ground.station import readings
 
+MAX_NAME_CHARACTERS = 200  # a line of the message has at most 254
 # Past this many missing frames the tracker may have restarted unseen, with another clock.
 MAX_GAP_FRAMES = 20
 # Clock offsets differ this little through the packet's rounding, and more only by set-time.
@@ -46,7 +48,10 @@ class Ephemeris:
     """Collects solutions, at 40 bytes each, because a segment's header needs its last time."""
 
     def __init__(self, object_name: str, object_id: str) -> None:
-        self._object = {"OBJECT_NAME": object_name, "OBJECT_ID": object_id}
+        self._object = {"OBJECT_NAME": object_name.strip(), "OBJECT_ID": object_id.strip()}
+        for key, text in self._object.items():
+            fits = text.isascii() and text.isprintable() and 0 < len(text) <= MAX_NAME_CHARACTERS
+            require(fits, f"{key} must be 1 to {MAX_NAME_CHARACTERS} printable ASCII characters")
         self._segments: list[_Segment] = []
         self._run = _Run()
         self._last: Packet | None = None

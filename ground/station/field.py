@@ -38,9 +38,10 @@ class Field:
             listed, size_px = None, ASSUMED_SIZE_PX
         view: dict[str, Any] = {"size_px": size_px, "fov_deg": self._fov_deg, "stars": []}
         if attitude is not None and self._fov_deg:
-            camera = CameraModel.from_fov(*size_px, self._fov_deg)
+            camera = CameraModel.from_fov(size_px[0], size_px[1], self._fov_deg)
             view |= _predicted(camera, attitude) | {"outline_deg": _outline_deg(camera, attitude)}
-        if listed and 0 <= solution["frame"] - listed["frame"] <= LIST_LAG_FRAMES:
+        lag_frames = LIST_LAG_FRAMES if solution["valid"] else 1  # old matches must not linger
+        if listed and 0 <= solution["frame"] - listed["frame"] <= lag_frames:
             view |= _measured(listed)
         return view
 

@@ -111,7 +111,7 @@ def _leading_record(buffer: bytearray) -> Chunk | None:
     end = _HEAD.size + size
     if marker != _MARKER or buffer[end : end + _CRC.size] != _CRC.pack(zlib.crc32(buffer[:end])):
         return None
-    return Chunk(bytes(buffer[_HEAD.size : end]), unix_s)
+    return Chunk(bytes(buffer[_HEAD.size : end]), unix_s if 0 <= unix_s < 2**32 else None)
 
 
 def _is_log(file: BinaryIO, path: Path) -> bool:

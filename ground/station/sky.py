@@ -19,6 +19,9 @@ def sky_background() -> dict[str, Any]:
     stars = catalogue.select(catalogue.magnitude <= FAINTEST_DRAWN)
     places_deg = radec_pairs_deg(stars.directions_icrs)
     named = np.flatnonzero(stars.magnitude <= FAINTEST_NAMED)
+    # The fainter of a pair, such as α Centauri's, would put a second name on one dot.
+    _, firsts = np.unique(places_deg[named].round(), axis=0, return_index=True)
+    named = named[np.sort(firsts)]
     return {
         "stars": np.column_stack([places_deg, stars.magnitude]),
         "names": [(*places_deg[i], name) for i in named if (name := star_name(int(stars.hip[i])))],

@@ -31,8 +31,8 @@ class Station:
         self.send_command: CommandSender | None = None
         self.link_fault = ""  # why the source cannot be read just now
         self.ended = False
-        self._source, self._live = source, live
-        self._lock = threading.Lock()
+        self._source, self.live = source, live
+        self._lock, self._sending = threading.Lock(), threading.Lock()
         self._decoder = Decoder()
         self._history, self._field, self._journal = History(), Field(), Journal()
         self._housekeeping: Packet | None = None
@@ -65,8 +65,11 @@ class Station:
         send = self.send_command
         if send is None or self.ended:
             raise ConnectionError("there is no tracker to command")
-        sent_s = time.monotonic()
-        sequence = send(kind, **values)
+        if self.link_fault:
+            raise ConnectionError(self.link_fault)
+        with self._sending:
+            sent_s = time.monotonic()
+            sequence = send(kind, **values)
         with self._lock:
             self._journal.add_command(words(kind.name), kind.apid, sequence, sent_s)
 
@@ -76,7 +79,7 @@ class Station:
             latest = self._history.latest
             return {
                 "source": self._source,
-                "live": self._live,
+                "live": self.live,
                 "ended": self.ended,
                 "can_command": bool(self.send_command) and not (self.ended or self.link_fault),
                 "age_s": self._history.age_s,

@@ -42,7 +42,7 @@ def _packet_cells(solution: Packet) -> dict[str, Any]:
         unknown |= _NEED_ATTITUDE
     if readings.rate_deg_s(solution) is None:
         unknown |= _NEED_RATE
-    cells = {}
+    cells: dict[str, Any] = {}
     for field in SOLUTION.own_fields:
         if field.name not in unknown:
             values = solution[field.name] if field.axes else [solution[field.name]]

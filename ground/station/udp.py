@@ -21,7 +21,8 @@ class Forwarder:
         except (OSError, UnicodeError) as error:
             raise InputError(f"--udp {address}: {error}") from None
         # IPv4 first: `localhost` is often ::1 as well, where a receiver may not listen.
-        family, *_, self._address = min(found, key=lambda entry: entry[0] != socket.AF_INET)
+        family, _, _, _, destination = min(found, key=lambda entry: entry[0] != socket.AF_INET)
+        self._address = destination
         # Never connected, so a receiver that is not yet running causes no error.
         self._socket = socket.socket(family, socket.SOCK_DGRAM)
 

@@ -6,8 +6,7 @@ const LABEL_HEIGHT = 13;
 export const colour = (name) => style.getPropertyValue(`--${name}`).trim();
 
 /** A cleared context in CSS pixels, sharp on any screen. */
-export function begin(canvas) {
-  const { clientWidth: width, clientHeight: height } = canvas;
+export function begin(canvas, width = canvas.clientWidth, height = canvas.clientHeight) {
   canvas.width = Math.round(width * devicePixelRatio);
   canvas.height = Math.round(height * devicePixelRatio);
   const context = canvas.getContext("2d");
@@ -51,20 +50,30 @@ export function write(context, text, [x, y], fill, align = "center") {
   context.fillText(text, x, y);
 }
 
-/** Gives a function that labels a point on its right or left, or not at all if neither is free. */
-export function labeller(context, left, right) {
+/**
+ * Gives a function that labels a point on its right or left, whichever hides fewer `marks`,
+ * or not at all if other labels are in the way.
+ */
+export function labeller(context, left, right, marks = []) {
   const taken = [];
   return (text, [x, y], gap, fill) => {
     const width = context.measureText(text).width;
+    const hidden = (start) =>
+      marks.filter(
+        (mark) => Math.abs(mark[1] - y) < 10 && mark[0] > start - 4 && mark[0] < start + width + 4,
+      ).length;
     const isFree = (start) =>
       start >= left &&
       start + width <= right &&
       taken.every(
-        (box) => Math.abs(box.y - y) >= LABEL_HEIGHT || start > box.end || start + width < box.start,
+        (box) =>
+          Math.abs(box.y - y) >= LABEL_HEIGHT || start > box.end || start + width < box.start,
       );
-    const start = [x + gap, x - gap - width].find(isFree);
+    const [start] = [x + gap, x - gap - width].filter(isFree).sort((a, b) => hidden(a) - hidden(b));
     if (start === undefined) return;
     taken.push({ start: start - 4, end: start + width + 4, y });
+    Object.assign(context, { strokeStyle: colour("space"), lineWidth: 3, textAlign: "left" });
+    context.strokeText(text, start, y);
     write(context, text, [start, y], fill, "left");
   };
 }

@@ -34,10 +34,11 @@ export function drawField(field) {
   drawFrame(context, left, top, size);
 
   const stars = (field?.stars ?? []).filter((star) => star.xy_px.every(Number.isFinite));
+  const brightest = Math.max(...stars.map((star) => star.flux));
   drawn = stars.map((star) => ({
     ...star,
     at: [left + (star.xy_px[0] + 0.5) * scale, top + (star.xy_px[1] + 0.5) * scale],
-    radius: 1 + 3.2 * (Math.max(star.flux / stars[0].flux, 0) || 0) ** 0.35,
+    radius: 1 + 3.2 * (Math.max(star.flux / brightest, 0) || 0) ** 0.35,
   }));
   const isMeasured = field?.source === "star_list";
   drawn.forEach((star) => drawStar(context, star, isMeasured));
@@ -55,7 +56,9 @@ function caption(field) {
   if (!field?.source) return "";
   const across = field.fov_deg ? `${fixed(field.fov_deg, 1, "°")} wide · ` : "";
   const isMeasured = field.source === "star_list";
-  return across + (isMeasured ? "spots seen; ringed if identified" : "from the catalogue, not seen");
+  return (
+    across + (isMeasured ? "spots seen; ringed if identified" : "from the catalogue, not seen")
+  );
 }
 
 function drawFrame(context, left, top, [width, height]) {
@@ -63,7 +66,9 @@ function drawFrame(context, left, top, [width, height]) {
   context.fillRect(left, top, width, height);
   context.strokeRect(left, top, width, height);
   const [x, y] = [left + width / 2, top + height / 2];
-  line(context, [[x - 8, y], [x + 8, y], null, [x, y - 8], [x, y + 8]], colour("muted"), { alpha: 0.6 });
+  line(context, [[x - 8, y], [x + 8, y], null, [x, y - 8], [x, y + 8]], colour("muted"), {
+    alpha: 0.6,
+  });
 }
 
 function drawStar(context, { at, radius, hip }, isMeasured) {
@@ -82,15 +87,26 @@ function named() {
 }
 
 function drawNames(context, left, right) {
-  const place = labeller(context, left, right);
+  const place = labeller(
+    context,
+    left,
+    right,
+    drawn.map((star) => star.at),
+  );
   for (const star of named()) {
     place(label(star), star.at, star.radius + 7, colour(star.name ? "text" : "muted"));
   }
 }
 
 function drawCompass(context, { north, east }, [x, y]) {
-  for (const [letter, [dx, dy]] of [["N", north], ["E", east]]) {
-    const along = (reach) => [x + (dx * reach) / Math.hypot(dx, dy), y + (dy * reach) / Math.hypot(dx, dy)];
+  for (const [letter, [dx, dy]] of [
+    ["N", north],
+    ["E", east],
+  ]) {
+    const along = (reach) => [
+      x + (dx * reach) / Math.hypot(dx, dy),
+      y + (dy * reach) / Math.hypot(dx, dy),
+    ];
     line(context, [[x, y], along(COMPASS_ARM)], colour("first"), { width: 1.3 });
     write(context, letter, along(COMPASS_ARM + 8), colour("first"));
   }

@@ -10,6 +10,7 @@ import { byId } from "./text.js";
 
 const POLL_MS = 200;
 const ANSWER_TIMEOUT_MS = 3000;
+const SPAN_STEPS_S = [10, 20, 30, 40, 60, 120, 300, 600];
 const KEPT_SAMPLES = 20000; // the longest view, at up to 10 FPS
 
 let state = null;
@@ -38,12 +39,18 @@ async function update() {
   }
 }
 
+/** A run that has only begun gets a shorter axis, in round steps. */
+function fittedSpanS() {
+  const lastedS = samples.at(-1)?.plot_time_s - samples[0]?.plot_time_s;
+  return Math.min(spanS, SPAN_STEPS_S.find((stepS) => stepS >= lastedS) ?? spanS);
+}
+
 function draw() {
   const startS = samples.at(-1)?.plot_time_s - spanS;
   const recent = samples.filter((sample) => sample.plot_time_s >= startS);
   drawField(state?.field);
   drawSky(sky, recent, state?.field?.outline_deg);
-  drawCharts(recent, spanS);
+  drawCharts(recent, fittedSpanS());
 }
 
 function show(offline) {
@@ -69,7 +76,8 @@ async function poll() {
 for (const button of byId("spans").children) {
   button.onclick = () => {
     spanS = Number(button.dataset.spanS);
-    for (const other of byId("spans").children) other.setAttribute("aria-pressed", other === button);
+    for (const other of byId("spans").children)
+      other.setAttribute("aria-pressed", other === button);
     draw();
   };
 }

@@ -5,7 +5,8 @@ import { fixed } from "./text.js";
 
 export const PALETTE = ["first", "second", "third"];
 const MARGIN = { left: 40, right: 4, top: 7, bottom: 16 };
-const TICK_SPACING = 30;
+const TICK_SPACING = 18;
+const FLAT = 1e-6; // a smaller range is rounding, and has no ticks to tell apart
 const SHADES = { COASTING: "warning", SEARCHING: "error" };
 
 function timeScale(samples, spanS, width) {
@@ -24,11 +25,12 @@ export function nearestSample(samples, spanS, width, x) {
 function valueAxis(values, fromZero, mostTicks) {
   let [low, high] = fromZero ? [0, 0] : [Infinity, -Infinity];
   for (const value of values) [low, high] = [Math.min(low, value), Math.max(high, value)];
-  if (!(high > low)) [low, high] = values.length && !fromZero ? [low - 1, high + 1] : [0, 1];
+  if (!(high - low > FLAT)) [low, high] = values.length && !fromZero ? [low - 1, high + 1] : [0, 1];
   const rough = (high - low) / mostTicks;
   const decade = 10 ** Math.floor(Math.log10(rough));
   const step = decade * [1, 2, 5, 10].find((factor) => factor * decade >= rough * 0.999);
-  return { low: Math.floor(low / step) * step, high: Math.ceil(high / step) * step, step };
+  const margin = (high - low) * 0.08;
+  return { low: fromZero ? 0 : low - margin, high: high + margin, step };
 }
 
 function tickText(value, step) {
@@ -38,12 +40,26 @@ function tickText(value, step) {
 
 function drawAxes({ context, width, height }, { low, high, step }, yOf, spanS) {
   const right = width - MARGIN.right;
-  for (let i = 0; i <= Math.round((high - low) / step); i++) {
-    const y = Math.round(yOf(low + i * step)) + 0.5;
-    line(context, [[MARGIN.left, y], [right, y]], colour("line"));
-    write(context, tickText(low + i * step, step), [MARGIN.left - 5, y], colour("muted"), "right");
+  const first = Math.ceil(low / step);
+  for (let i = 0; i <= Math.floor(high / step) - first; i++) {
+    const y = Math.round(yOf((first + i) * step)) + 0.5;
+    line(
+      context,
+      [
+        [MARGIN.left, y],
+        [right, y],
+      ],
+      colour("line"),
+    );
+    write(
+      context,
+      tickText((first + i) * step, step),
+      [MARGIN.left - 5, y],
+      colour("muted"),
+      "right",
+    );
   }
-  const ago = (seconds) => (spanS > 60 ? `−${seconds / 60} min` : `−${seconds} s`);
+  const ago = (seconds) => (spanS > 120 ? `−${seconds / 60} min` : `−${seconds} s`);
   write(context, ago(spanS), [MARGIN.left, height - 6], colour("muted"), "left");
   write(context, ago(spanS / 2), [(MARGIN.left + right) / 2, height - 6], colour("muted"));
   write(context, "latest", [right, height - 6], colour("muted"), "right");
@@ -73,9 +89,15 @@ export function drawPlot(surface, chart, samples, spanS, picked) {
   const { series, band = () => null, palette = PALETTE } = chart;
   const room = height - MARGIN.top - MARGIN.bottom;
   // A coasting band grows without limit, and would flatten everything else.
-  const bands = samples.filter((sample) => sample.valid).flatMap((s) => [band(s), band(s) && -band(s)]);
+  const bands = samples
+    .filter((sample) => sample.valid)
+    .flatMap((s) => [band(s), band(s) && -band(s)]);
   const values = [...series.flatMap(([, read]) => samples.map(read)), ...bands];
-  const axis = valueAxis(values.filter(Number.isFinite), chart.fromZero, Math.max(2, room / TICK_SPACING));
+  const axis = valueAxis(
+    values.filter(Number.isFinite),
+    chart.fromZero,
+    Math.max(4, room / TICK_SPACING),
+  );
   const xOf = timeScale(samples, spanS, width);
   const yOf = (value) => MARGIN.top + ((axis.high - value) / (axis.high - axis.low)) * room;
   drawAxes(surface, axis, yOf, spanS);
@@ -92,8 +114,20 @@ export function drawPlot(surface, chart, samples, spanS, picked) {
     if (half) context.fillRect(left, yOf(half), across, yOf(-half) - yOf(half));
   });
   series.forEach(([, read], i) => {
-    const points = trace(samples, read, chart.wrapsAt, (sample, value) => [xOf(sample), yOf(value)]);
+    const points = trace(samples, read, chart.wrapsAt, (sample, value) => [
+      xOf(sample),
+      yOf(value),
+    ]);
     line(context, points, colour(palette[i]), { width: 1.5 });
   });
-  if (picked) line(context, [[xOf(picked), 0], [xOf(picked), height]], colour("text"), { alpha: 0.6 });
+  if (picked)
+    line(
+      context,
+      [
+        [xOf(picked), 0],
+        [xOf(picked), height],
+      ],
+      colour("text"),
+      { alpha: 0.6 },
+    );
 }

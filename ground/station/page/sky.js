@@ -1,15 +1,16 @@
 // The whole sky in Hammer's equal-area projection, with the field's outline and recent track.
 
-import { begin, colour, disc, labeller, line, ring, write } from "./canvas.js";
+import { begin, colour, disc, labeller, line, ring } from "./canvas.js";
 import { byId } from "./text.js";
 
 const canvas = byId("sky");
 const RAD_PER_DEG = Math.PI / 180;
 const LONGEST_JOINED_DEG = 15; // a longer step is a jump between pictures, not a path
-let cached = { key: "", image: null };
+const background = document.createElement("canvas");
+let backgroundKey = "";
 
 /** Right ascension falls from 24h at the left edge to 0h at the right, as seen from inside. */
-export function hammer([raDeg, decDeg]) {
+function hammer([raDeg, decDeg]) {
   const [halfLongitude, latitude] = [((180 - raDeg) / 2) * RAD_PER_DEG, decDeg * RAD_PER_DEG];
   const divisor = Math.sqrt(1 + Math.cos(latitude) * Math.cos(halfLongitude));
   return [(Math.cos(latitude) * Math.sin(halfLongitude)) / divisor, -Math.sin(latitude) / divisor];
@@ -57,7 +58,12 @@ function drawBackground(context, sky, project, width) {
   const zoom = Math.sqrt(width / 650);
   for (const [raDeg, decDeg, magnitude] of sky.stars) {
     context.globalAlpha = Math.min(1, 1.35 - magnitude / 5.5);
-    disc(context, project([raDeg, decDeg]), zoom * (0.5 + 0.06 * (5.2 - magnitude) ** 1.9), "#dfe8ff");
+    disc(
+      context,
+      project([raDeg, decDeg]),
+      zoom * (0.5 + 0.06 * (5.2 - magnitude) ** 1.9),
+      "#dfe8ff",
+    );
   }
   context.globalAlpha = 1;
   drawLabels(context, sky, project, width);
@@ -105,14 +111,12 @@ function drawPointing(context, project, samples, outlineDeg) {
 
 export function drawSky(sky, samples, outlineDeg) {
   const { context, width, height } = begin(canvas);
-  if (!sky || !width || !height) return write(context, "Loading", [width / 2, height / 2], colour("muted"));
+  if (!sky || !width || !height) return;
   const project = projector(width, height);
-  const key = `${canvas.width}x${canvas.height}`;
-  if (cached.key === key) {
-    context.putImageData(cached.image, 0, 0);
-  } else {
-    drawBackground(context, sky, project, width);
-    cached = { key, image: context.getImageData(0, 0, canvas.width, canvas.height) };
-  }
+  const key = `${width} ${height} ${devicePixelRatio}`;
+  if (key !== backgroundKey)
+    drawBackground(begin(background, width, height).context, sky, project, width);
+  backgroundKey = key;
+  context.drawImage(background, 0, 0, width, height);
   drawPointing(context, project, samples, outlineDeg);
 }

@@ -1,23 +1,39 @@
 // The header and the large figures: what the tracker says now, and whether to believe it.
 
-import { NONE, angle, brief, byId, duration, fixed, setText, sexagesimal, utc, words } from "./text.js";
+import {
+  NONE,
+  angle,
+  brief,
+  byId,
+  duration,
+  fixed,
+  setText,
+  sexagesimal,
+  utc,
+  words,
+} from "./text.js";
 
 const RATE_SOURCES = {
   NONE: "not known",
-  LSTM: "from the LSTM",
-  KALMAN: "from the Kalman filter",
-  KALMAN_FALLBACK: "Kalman filter, as fallback",
-  FINITE_DIFFERENCE: "by finite difference",
+  LSTM: "LSTM",
+  KALMAN: "Kalman filter",
+  KALMAN_FALLBACK: "Kalman fallback",
+  FINITE_DIFFERENCE: "finite difference",
 };
 const OLD = ["offline", "ended", "stale"];
+
+function whyWaiting({ fault, packets, bytes_s: bytesS }) {
+  if (fault) return fault;
+  return bytesS && !packets ? "bytes arrive, but no packets: check --baud" : "no solution yet";
+}
 
 /** [status, title, detail]. Age comes first: old data is never shown as tracking. */
 function judge(state, latest, offline) {
   if (offline) return ["offline", "No station", "spearstar is not answering; this is old data"];
   if (state.ended) return ["ended", "Ended", `after ${state.count} frames`];
-  if (!latest) return ["waiting", "Waiting", state.link.fault || "no solution has arrived yet"];
+  if (!latest) return ["waiting", "Waiting", whyWaiting(state.link)];
   if (state.age_s > state.stale_after_s) {
-    const cause = state.link.fault ? "; the port is gone" : "";
+    const cause = state.link.fault ? `; ${state.link.fault}` : "";
     return ["stale", "Stale", `no solution for ${duration(state.age_s)}${cause}`];
   }
   const reason = words(state.solution.reason);
@@ -75,7 +91,7 @@ function showAccuracy(latest) {
   const axes = scored ? latest.error_arcsec : latest.sigma_arcsec;
   setText("accuracy-title", scored ? "Pointing error" : "Uncertainty, 1σ");
   setText("accuracy", axes ? angle(Math.hypot(axes[0], axes[1])) : NONE);
-  setText("accuracy-note", axes ? `${angle(Math.abs(axes[2]))} about the boresight` : "");
+  setText("accuracy-note", axes ? `${angle(Math.abs(axes[2]))} in roll` : "");
 }
 
 function showStars({ valid, matched, stars, residual_px: residualPx }) {

@@ -27,7 +27,12 @@ export function setList(id, items, build) {
 
 export function fixed(value, decimals, unit = "") {
   if (!Number.isFinite(value)) return NONE;
-  return value.toFixed(decimals).replace(/^-(?=[0.]*$)/, "").replace("-", "−") + unit;
+  return (
+    value
+      .toFixed(decimals)
+      .replace(/^-(?=[0.]*$)/, "")
+      .replace("-", "−") + unit
+  );
 }
 
 /** About three figures. */
