@@ -155,8 +155,11 @@ def _construct(picamera2: Any, number: int) -> Any:
     try:
         camera.__init__(number)
     except Exception:
-        if hasattr(camera, "notifyme_w") and not getattr(camera, "is_open", False):
-            os.close(camera.notifyme_w)
+        with suppress(Exception):
+            if camera.is_open:
+                camera.close()
+            else:
+                os.close(camera.notifyme_w)
         raise
     return camera
 

@@ -23,7 +23,9 @@ _DRAIN_S = 3.0
 
 def open_port(name: str, baud: int) -> serial.Serial:
     """OSError if the port is absent or busy, and InputError if waiting cannot help."""
-    write_timeout_s = _BLOCKED_S + MAX_PACKET_BYTES * BITS_PER_BYTE / baud
+    write_timeout_s: float | None = _BLOCKED_S + MAX_PACKET_BYTES * BITS_PER_BYTE / baud
+    if name.lower().startswith("rfc2217://"):
+        write_timeout_s = None  # it refuses one, and its socket has its own
     try:
         return serial.serial_for_url(
             name, baud, timeout=_POLL_S, write_timeout=write_timeout_s, exclusive=True
