@@ -10,6 +10,7 @@ import re
 from pathlib import Path
 
 from flight.commands.camera_options import add_camera_options, config_from_options
+from ground.output.options import add_output_options, output_folder
 
 EXAMPLES = """
   spearstar solve photo.jpg --fov 15
@@ -25,27 +26,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_camera_options(parser, required=False)
     parser.add_argument("--size", type=_size, metavar="WxH", help="the frame of a centroid list")
-    parser.add_argument("--json", action="store_true", help="print one JSON object a frame")
-    parser.add_argument(
-        "--out",
-        type=Path,
-        metavar="FOLDER",
-        help="write each frame's annotated picture, matched-star table and FITS WCS header here",
-    )
-    parser.add_argument("--overwrite", action="store_true", help="replace files already in --out")
+    add_output_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     from flight.files.pixels import check_size
     from ground.output.console import Console
-    from ground.output.saving import OutputFolder
     from ground.solve_files import FileSolver
 
     config = config_from_options(arguments)
     if arguments.size:
         check_size(*arguments.size)
     size_px = arguments.size or (config.camera.size_px if config else None)
-    out = OutputFolder(arguments.out, overwrite=arguments.overwrite) if arguments.out else None
+    out = output_folder(arguments)
     with Console(as_json=arguments.json, frames=len(arguments.files)) as console:
         solver = FileSolver(config, console, mirrored=arguments.mirror, size_px=size_px, out=out)
         for path in arguments.files:

@@ -1,0 +1,1 @@
+"""Fitting a camera model to photographs of the sky."""

@@ -1,0 +1,68 @@
+"""Reading and solving the photographs of a calibration, one at a time."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from tqdm import tqdm
+
+from flight.config.reader import require
+from flight.config.tracker import Config
+from flight.files.images import read_image
+from flight.files.opening import naming
+from flight.files.sequences import VIDEO_SUFFIXES, open_sequence
+from flight.recording.reader import Recording, is_recording
+from flight.solution import Solution
+
+MAX_PHOTOGRAPHS = 200  # ten well spread are plenty; this bounds the time that a long video takes
+
+
+class Photograph(NamedTuple):
+    name: str
+    solution: Solution
+
+
+def solve_photographs(
+    sources: list[Path], config: Config | None, *, mirrored: bool
+) -> list[Photograph]:
+    """Whatever `config` says of the optics is only a start, even if it calls them calibrated."""
+    from ground.solver import Solver
+
+    if config:
+        camera, identify = (
+            replace(config.camera, calibrated=False),
+            replace(config.identify, spd=None),
+        )
+        config = replace(config, camera=camera, identify=identify)
+    solver = Solver(config, mirrored=mirrored)
+    photographs: list[Photograph] = []
+    frames = (frame for source in sources for frame in _frames(source))
+    shape = None
+    for name, pixels in tqdm(frames, "Solving", unit="frame", delay=1, leave=False, disable=None):
+        shape = shape or pixels.shape
+        with naming(name):
+            require(
+                len(photographs) < MAX_PHOTOGRAPHS, f"past the limit of {MAX_PHOTOGRAPHS} frames"
+            )
+            require(
+                pixels.shape == shape,
+                f"{pixels.shape[1]}x{pixels.shape[0]} px, but the first photograph is "
+                f"{shape[1]}x{shape[0]}; calibrate one camera mode at a time",
+            )
+            photographs.append(Photograph(name, solver.solve_image(pixels)))
+    return photographs
+
+
+def _frames(source: Path) -> Iterator[tuple[str, np.ndarray]]:
+    if is_recording(source):
+        steps = Recording(source)
+        yield from ((f"{source} frame {s.number}", s.frame.pixels) for s in steps if s.frame)
+    elif source.is_dir() or source.suffix.lower() in VIDEO_SUFFIXES:
+        for shot in open_sequence(source):
+            require(shot.pixels is not None, shot.fault)
+            assert shot.pixels is not None
+            yield str(shot.path) + f" frame {shot.index}" * (shot.path == source), shot.pixels
+    else:
+        yield str(source), read_image(source)

@@ -1,0 +1,74 @@
+"""A folder, a video or a recording as the steps that the flight loop would have taken."""
+
+import itertools
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from flight.config.reader import require
+from flight.config.tracker import Config
+from flight.files.sequences import Shot, open_sequence
+from flight.frame import Frame
+from flight.loop.stepper import Step
+from flight.recording.reader import Recording, is_recording
+from flight.solution import Reason
+
+_SIZE_VOTERS = 5  # a stray picture that sorts first must not set the size of the frames
+
+
+class Played(NamedTuple):
+    path: Path
+    step: Step | None  # None: only a fault
+    fault: str = ""
+
+
+class Playback:
+    """Iterate over it once. `config` and `fps` may be None, for the source's own."""
+
+    def __init__(self, source: Path, config: Config | None, fps: float | None) -> None:
+        self.count: int | None = None
+        self._played: Iterator[Played]
+        if is_recording(source):
+            require(fps is None, f"{source}: a recording has its own times; leave --fps out")
+            recording = Recording(source)
+            self.config = config or recording.config
+            self._played = _recorded(recording)
+        else:
+            sequence = open_sequence(source)
+            require(config, f"{source}: give --fov or --config; only a recording has its own")
+            assert config is not None
+            self.config, self.count = config, sequence.count or None
+            size_px = config.camera.size_px or _commonest_size(sequence)
+            fps = fps or sequence.fps or config.loop.fps
+            self._played = (_from_shot(shot, size_px, fps) for shot in sequence)
+
+    def __iter__(self) -> Iterator[Played]:
+        return self._played
+
+
+def _recorded(recording: Recording) -> Iterator[Played]:
+    told = 0
+    for step in itertools.chain(recording, [None]):
+        for fault in recording.faults[told:]:
+            yield Played(recording.folder, None, fault)
+        told = len(recording.faults)
+        if step is not None:
+            yield Played(recording.folder, step)
+
+
+def _commonest_size(shots: Iterable[Shot]) -> tuple[int, ...]:
+    sizes = (shot.pixels.shape[::-1] for shot in shots if shot.pixels is not None)
+    votes = Counter(itertools.islice(sizes, _SIZE_VOTERS))
+    return max(votes, key=votes.__getitem__, default=())
+
+
+def _from_shot(shot: Shot, size_px: tuple[int, ...], fps: float) -> Played:
+    time_s, fault = shot.index / fps, shot.fault
+    if shot.pixels is not None:
+        height_px, width_px = shot.pixels.shape
+        if (width_px, height_px) == size_px:
+            return Played(shot.path, Step(shot.index, time_s, Frame(shot.pixels, time_s)))
+        wanted = f"{size_px[0]}x{size_px[1]}"
+        fault = f"{shot.path}: {width_px}x{height_px} px, but the camera's frames are {wanted}"
+    return Played(shot.path, Step(shot.index, time_s, None, Reason.BAD_FRAME), fault)

@@ -1,0 +1,73 @@
+"""The work of `replay`: the flight step over stored frames, to the console and the station."""
+
+import time
+from typing import TYPE_CHECKING
+
+from flight.config.tracker import Config
+from flight.files.opening import naming
+from flight.link.encoder import Encoder
+from flight.link.packets import SOLUTION, STAR_LIST
+from flight.link.reports import solution_fields, star_list_fields
+from flight.loop.stepper import Step, Stepper
+from flight.solution import Solution
+from ground.output import readable
+from ground.output.console import Console
+from ground.output.records import replay_record
+from ground.output.saving import OutputFolder
+from ground.playback import Playback
+
+if TYPE_CHECKING:
+    from ground.station.station import Station
+
+_MAX_PAUSE_S = 2.0  # a longer gap in a recording is not waited out
+
+
+def replay(
+    playback: Playback, console: Console, out: OutputFolder | None, station: "Station | None"
+) -> int:
+    """Returns how many frames had pixels."""
+    stepper = Stepper(playback.config)
+    page = _Page(station, playback.config) if station else None
+    with_pixels = 0
+    for path, step, fault in playback:
+        if fault:
+            console.fault(fault)
+        if step is None:
+            continue
+        with naming(path):
+            solution = stepper.step(step)
+        if stepper.failure:
+            console.fault(f"{path}: frame {step.number}: {stepper.failure}")
+        if page:
+            page.show(step, solution)
+        if not console.frames:
+            console.text(readable.REPLAY_HEADING)
+        record = replay_record(path, step.number, solution)
+        console.result(record)
+        console.text(readable.replay_line(record))
+        if step.frame is not None:
+            with_pixels += 1
+            if out:
+                out.write(path, f"{step.number:06}", step.frame.pixels, solution)
+    console.tally()
+    return with_pixels
+
+
+class _Page:
+    """Gives the station the telemetry that flight would have sent, at the pace of the frames."""
+
+    def __init__(self, station: "Station", config: Config) -> None:
+        self._station, self._encoder = station, Encoder()
+        self._body_from_camera = config.camera.body_from_camera
+        self._last: tuple[float, float] | None = None  # a frame's time, and when it was shown
+
+    def show(self, step: Step, solution: Solution) -> None:
+        if self._last:
+            pause_s = min(step.time_s - self._last[0], _MAX_PAUSE_S)
+            time.sleep(max(0.0, self._last[1] + pause_s - time.monotonic()))
+        self._last = step.time_s, time.monotonic()
+        self._encoder.unix_offset_s = step.unix_offset_s
+        fields = solution_fields(solution, step.number, self._body_from_camera)
+        self._station.feed(self._encoder.telemetry(SOLUTION, step.time_s, **fields))
+        if step.frame and (stars := star_list_fields(solution, step.number, step.frame)):
+            self._station.feed(self._encoder.telemetry(STAR_LIST, step.time_s, **stars))
