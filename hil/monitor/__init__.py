@@ -1,0 +1,1 @@
+"""The monitor bench: a window that shows the sky, its calibration, and a virtual camera."""

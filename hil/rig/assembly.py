@@ -1,0 +1,109 @@
+"""Put a rig together for a scenario, and take it down whatever happens."""
+
+import itertools
+import signal
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+
+from flight.config.reader import require
+from flight.config.tracker import Config
+from flight.errors import InputError
+from flight.geometry.camera_model import CameraModel
+from flight.link.packets import SET_EXPOSURE
+from hil.monitor.bench import MonitorBench, Onlooker
+from hil.monitor.dots import Dots
+from hil.monitor.virtual_camera import VirtualCamera
+from hil.monitor.virtual_screen import virtual_screen
+from hil.monitor.window import Window
+from hil.rig.clock import Clock
+from hil.rig.feed import Feed
+from hil.rig.flight_process import SPEARSTAR, FlightProcess, TrackerLostError
+from hil.rig.link import Link
+from hil.rig.trackers import real_tracker, wait_until_ready
+from hil.scenario import Scenario
+
+_CONTROL_DELAY_FRAMES = 12  # a Pi camera takes up to eight to obey
+_OBEYED_WITHIN = 0.1  # sensors round exposure and gain to their own steps
+
+
+@dataclass(frozen=True)
+class Hardware:
+    """A real tracker, and the display that it looks at."""
+
+    port: str
+    baud: int
+    display: int
+    exposure_s: float
+    gain: float
+
+
+@dataclass(frozen=True)
+class Rig:
+    link: Link
+    clock: Clock
+    feed: Feed | None  # None with a real tracker
+    monitor: MonitorBench | None  # None when frames are rendered directly
+
+
+def simulated_camera(scenario: Scenario) -> tuple[Config, CameraModel]:
+    config = Config.load(scenario.camera)
+    size_px = config.camera.size_px
+    if size_px is None:
+        raise InputError(f"{scenario.camera}: a simulated camera needs size_px in [camera]")
+    return config, config.camera.model(*size_px)
+
+
+@contextmanager
+def simulated_rig(
+    scenario: Scenario, *, lockstep: bool, program: Sequence[str] = SPEARSTAR
+) -> Iterator[Rig]:
+    """`program` is the command that stands for `spearstar` in the flight process."""
+    config, camera = simulated_camera(scenario)
+    flight_config = scenario.flight_config or scenario.camera
+    require(Config.load(flight_config).camera.size_px, f"{flight_config}: it needs size_px here")
+    with _teardown() as stack:
+        # First, so that it compiles while the rest is made ready.
+        flight = stack.enter_context(closing(FlightProcess(flight_config, program)))
+        if scenario.monitor:
+            codes = stack.enter_context(virtual_screen(scenario.monitor.screen_px))
+            window = stack.enter_context(closing(Window()))
+            optics = VirtualCamera(scenario.monitor, camera, scenario.seed)
+        clock = Clock(lockstep=lockstep)
+        link = Link(flight, clock)
+        wait_until_ready(flight, link)
+        feed, monitor = Feed(flight, link, clock, config.loop.period_s), None
+        if scenario.monitor:
+            onlooker = Onlooker(lambda time_s: optics.photograph(codes, time_s), feed)
+            monitor = MonitorBench(window, link, clock, onlooker)
+        yield Rig(link, clock, feed, monitor)
+
+
+@contextmanager
+def hardware_rig(hardware: Hardware) -> Iterator[Rig]:
+    with _teardown() as stack:
+        clock = Clock(lockstep=False)
+        link = stack.enter_context(real_tracker(hardware.port, hardware.baud, clock))
+        window = stack.enter_context(closing(Window(hardware.display)))
+        monitor = MonitorBench(window, link, clock)
+        link.command(SET_EXPOSURE, exposure_s=hardware.exposure_s, gain=hardware.gain)
+        asked = {"frame_exposure_s": hardware.exposure_s, "frame_gain": hardware.gain}
+        for view in itertools.islice(monitor.watch(lambda _: Dots()), _CONTROL_DELAY_FRAMES):
+            shares = [view.packet[name] / value for name, value in asked.items()]
+            if all(share == 0 or abs(share - 1) < _OBEYED_WITHIN for share in shares):
+                break
+        yield Rig(link, clock, None, monitor)
+
+
+@contextmanager
+def _teardown() -> Iterator[ExitStack]:
+    """SIGTERM unwinds it as Ctrl-C does, and a tracker lost in set-up is a plain message."""
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+            stack.callback(signal.signal, signal.SIGTERM, before)
+        try:
+            yield stack
+        except TrackerLostError as error:
+            raise InputError(str(error)) from None

@@ -1,0 +1,210 @@
+"""Play a scenario on a rig, and score the tracker on its telemetry."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from flight.config.tracker import Config
+from flight.link import packets
+from flight.link.codes import Severity
+from flight.link.decoder import Packet
+from ground.sim.dynamics import State
+from ground.sim.motion import Motion
+from ground.sim.sky import SkySettings
+from ground.station import readings
+from ground.station.station import Station
+from hil.faults import bytes_with_faults, sky_with_faults
+from hil.monitor.calibration import Calibration
+from hil.monitor.diagnosis import diagnose
+from hil.picture import identified_picture
+from hil.result import Result
+from hil.rig.assembly import Rig
+from hil.rig.flight_process import TrackerLostError
+from hil.rig.link import Arrival
+from hil.samples import Sample
+from hil.scenario import Scenario
+from hil.scoring import TIME_SLACK_S, gaps_s, score
+from hil.stage import set_stage
+
+_PING_PERIOD_S = 1.0
+_STRAGGLER_S = 1.5  # how long after its exposure a real tracker's last packet is waited for
+_PLAUSIBLE_AGE_S = 10.0
+_TORQUE_HOLD_PERIODS = 3  # without telemetry, the controller lets go
+
+
+class Run:
+    """`config` describes the camera. On a monitor, making one calibrates the bench."""
+
+    def __init__(
+        self, scenario: Scenario, config: Config, rig: Rig, saved: Calibration | None = None
+    ) -> None:
+        self._scenario, self._config, self._rig = scenario, config, rig
+        self._stage = set_stage(scenario, config, rig, saved)
+        calibration = self._stage.calibration
+        self.result = Result(
+            scenario,
+            "lockstep" if rig.clock.lockstep else "paced",
+            "simulated" if rig.feed else "hardware",
+            calibration=calibration,
+            problems=diagnose(calibration) if calibration else [],
+        )
+        self._display_latency_s = calibration.latency_s if calibration else 0.0
+        self._motion = Motion(scenario.motion, scenario.seed)
+        self._sky = scenario.sky
+        self._coming = sorted(scenario.faults, key=lambda fault: fault.start_s)
+        self._start_s = self._ping_s = 0.0
+        self._identified: tuple[np.ndarray, Packet, Packet] | None = None
+
+    def play(
+        self, on_sample: Callable[[Sample], None] | None = None, station: Station | None = None
+    ) -> Result:
+        rig = self._rig
+        self._begin(station)
+        first_frame = len(rig.feed.sent_s) if rig.feed else 0
+        try:
+            while not self._is_over():
+                self._give_commands(station)
+                self._stage.advance(self._world, self._start_s)
+                self._take_telemetry(on_sample)
+            if rig.feed:
+                rig.feed.wait_for_answer()
+        except TrackerLostError as error:
+            self.result.stopped = str(error)
+        finally:
+            rig.link.damage_down = rig.link.damage_up = lambda data, _: data
+        self._take_telemetry(on_sample)
+        return self._conclude(first_frame)
+
+    def _begin(self, station: Station | None) -> None:
+        link, scenario = self._rig.link, self._scenario
+        link.command(packets.FORCE_LOST_IN_SPACE)
+        if (unix_s := scenario.sky.unix_time_s) is not None:
+            flight_s = self._rig.clock.now_s() + link.alignment.offset_s
+            link.command(packets.SET_TIME, unix_time_s=unix_s, at_flight_clock_s=flight_s)
+        link.take()
+        self._start_s = self._rig.clock.now_s()
+        if self._rig.feed:
+            self._rig.feed.due_s = self._start_s
+        link.damage_down, link.damage_up = self._line_damage(0), self._line_damage(1)
+        link.listeners.append(self.result.telemetry.extend)
+        if station:
+            link.listeners.append(station.feed)
+            station.truth, station.send_command = self._truth_for_station, link.send
+
+    def _is_over(self) -> bool:
+        end_s, feed = self._start_s + self._scenario.duration_s, self._rig.feed
+        return feed.due_s > end_s - 1e-6 if feed else self._rig.clock.now_s() > end_s + _STRAGGLER_S
+
+    def _world(self, time_s: float) -> tuple[State, SkySettings]:
+        return self._motion.at(time_s), sky_with_faults(self._sky, self._scenario.faults, time_s)
+
+    def _line_damage(self, direction: int) -> Callable[[bytes, float], bytes]:
+        faults = self._scenario.faults
+        random = np.random.default_rng([self._scenario.seed, direction])
+        return lambda data, at_s: bytes_with_faults(data, faults, at_s - self._start_s, random)
+
+    def _give_commands(self, station: Station | None) -> None:
+        rig = self._rig
+        # Lockstep jumps from frame to frame, so what falls due in between is done now.
+        next_s = rig.feed.due_s if rig.feed and rig.clock.lockstep else rig.clock.now_s()
+        if next_s >= self._ping_s:
+            self._ping_s = next_s + _PING_PERIOD_S
+            rig.link.send(packets.PING)
+        while self._coming and self._coming[0].start_s <= next_s - self._start_s + TIME_SLACK_S:
+            fault = self._coming.pop(0)
+            if fault.kind == "force-lost":
+                rig.link.ask(packets.FORCE_LOST_IN_SPACE, 1.0 if rig.clock.lockstep else 0.0)
+            if station:
+                station.note("Injected fault", fault.kind, Severity.WARNING)
+
+    def _take_telemetry(self, on_sample: Callable[[Sample], None] | None) -> None:
+        for arrival in self._rig.link.take():
+            packet = arrival.packet
+            if packet.kind is packets.SOLUTION and (sample := self._compare(arrival)):
+                self.result.samples.append(sample)
+                self._follow_date(sample)
+                self._steer(packet)
+                if on_sample:
+                    on_sample(sample)
+            elif packet.kind is packets.STAR_LIST:
+                self._keep_identified(packet)
+            elif packet.kind is packets.EVENT:
+                self.result.events.append((arrival.time_s - self._start_s, packet))
+
+    def _scenario_time_s(self, flight_clock_s: float) -> float:
+        """Of the sky that an exposure at this instant saw."""
+        bench_s = flight_clock_s - self._rig.link.alignment.offset_s
+        return bench_s - self._display_latency_s - self._start_s
+
+    def _compare(self, arrival: Arrival) -> Sample | None:
+        """None for a frame from just before or after the run."""
+        packet, duration_s = arrival.packet, self._scenario.duration_s
+        time_s = self._scenario_time_s(packet["flight_clock_s"])
+        age_s = arrival.time_s - self._rig.link.bench_time_s(packet)
+        outside = not -TIME_SLACK_S <= time_s < duration_s
+        if outside and -self._config.loop.period_s < age_s < _PLAUSIBLE_AGE_S:
+            return None
+        # An impossible time tag is no excuse: the packet is judged as of its arrival.
+        if outside:
+            time_s = min(arrival.time_s - self._start_s, duration_s)
+        return Sample.compare(
+            packet,
+            time_s,
+            self._motion.at(time_s),
+            # A real tracker's mounting is known only if its whole config was given.
+            self._config.camera.body_from_camera if self._rig.feed else None,
+            math.nan if self._rig.clock.lockstep else 1e3 * age_s,
+        )
+
+    def _truth_for_station(self, flight_clock_s: float) -> tuple[np.ndarray, np.ndarray] | None:
+        time_s = self._scenario_time_s(flight_clock_s)
+        if not -TIME_SLACK_S <= time_s < self._scenario.duration_s:
+            return None
+        state = self._motion.at(time_s)
+        return state.icrs_from_camera, state.rate_rad_s
+
+    def _follow_date(self, sample: Sample) -> None:
+        """A tracker whose time is set removes aberration, so the sky has to show it."""
+        if sample.packet["time_set"] and self._scenario.sky.unix_time_s is None:
+            self._sky = replace(self._sky, unix_time_s=sample.packet.time_s - sample.time_s)
+
+    def _steer(self, solution: Packet) -> None:
+        if control := self._scenario.control:
+            now_s = self._rig.clock.now_s() - self._start_s
+            torque_n_m = control.torque_n_m(
+                readings.attitude(solution), readings.rate_deg_s(solution)
+            )
+            self._motion.set_torque(now_s, torque_n_m)
+            self._motion.set_torque(
+                now_s + _TORQUE_HOLD_PERIODS * self._config.loop.period_s, np.zeros(3)
+            )
+
+    def _keep_identified(self, star_list: Packet) -> None:
+        frames = dict(self._rig.feed.recent) if self._rig.feed else {}
+        number = star_list["frame"]
+        for sample in self.result.samples[-1:]:
+            same = sample.packet["frame"] == number and number in frames
+            if same and readings.is_valid(sample.packet) and any(star_list["hip"]):
+                self._identified = frames[number].pixels, sample.packet, star_list
+
+    def _conclude(self, first_frame: int) -> Result:
+        result, rig, scenario = self.result, self._rig, self._scenario
+        if rig.feed and not result.stopped:
+            reported = {sample.packet["frame"] for sample in result.samples}
+            sent_s = list(enumerate(rig.feed.sent_s))[first_frame:]
+            offset_s = self._start_s + self._display_latency_s
+            times_s = [time_s - offset_s for number, time_s in sent_s if number not in reported]
+            result.missing_s = [t for t in times_s if -TIME_SLACK_S <= t < scenario.duration_s]
+        else:
+            times_s = [sample.time_s for sample in result.samples]
+            result.missing_s = gaps_s(times_s, scenario.duration_s, self._config.loop.fps)
+        result.checks = score(
+            scenario, result.samples, result.missing_s, lockstep=rig.clock.lockstep
+        )
+        result.clock_uncertainty_ms = 1e3 * rig.link.alignment.uncertainty_s
+        result.damaged_packets = rig.link.decoder.damaged
+        if self._identified:
+            result.picture = identified_picture(*self._identified, self._config.camera)
+        return result

@@ -1,0 +1,80 @@
+"""Show a scenario's sky to the tracker: as rendered frames, or on a monitor."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+
+from flight.config.tracker import Config
+from ground.sim.dynamics import State
+from ground.sim.renderer import Renderer
+from ground.sim.sky import SkySettings
+from hil.monitor.bench import MonitorBench
+from hil.monitor.calibration import Calibration
+from hil.monitor.dots import Dots
+from hil.monitor.procedure import calibrate, confirm
+from hil.monitor.screen_sky import ScreenSky
+from hil.rig.assembly import Rig, simulated_camera
+from hil.rig.clock import Clock
+from hil.rig.feed import Feed
+from hil.scenario import Scenario
+
+_TICK_S = 0.005  # between frames, how soon a packet is acted on
+
+World = Callable[[float], tuple[State, SkySettings]]  # at each time of the scenario
+
+
+class Stage(Protocol):
+    calibration: Calibration | None
+
+    def advance(self, world: World, start_s: float) -> None:
+        """Let a little time pass. The scenario's time 0 is `start_s` on the bench clock."""
+
+
+class RenderedStage:
+    calibration: Calibration | None = None
+
+    def __init__(self, scenario: Scenario, feed: Feed, clock: Clock) -> None:
+        camera = simulated_camera(scenario)[1]
+        self._renderer = Renderer(camera, scenario.detector, scenario.sky, scenario.seed)
+        self._renderer.render(np.eye(3))  # loads the catalogue, which would delay the first frame
+        self._feed, self._clock = feed, clock
+
+    def advance(self, world: World, start_s: float) -> None:
+        due_s, clock = self._feed.due_s, self._clock
+        clock.wait_until(due_s if clock.lockstep else min(due_s, clock.now_s() + _TICK_S))
+        if clock.now_s() >= due_s:
+            time_s = round(due_s - start_s, 9)  # it seeds the noise, so it must repeat exactly
+            state, self._renderer.sky = world(time_s)
+            frame = self._renderer.render(state.icrs_from_camera, state.rate_rad_s, time_s)
+            self._feed.send(replace(frame, time_s=due_s))
+
+
+class MonitorStage:
+    """Calibrates the bench, unless it is given a calibration that still holds."""
+
+    def __init__(
+        self, scenario: Scenario, config: Config, bench: MonitorBench, saved: Calibration | None
+    ) -> None:
+        if saved:
+            confirm(bench, saved)
+        calibration = saved or calibrate(bench)
+        camera = config.camera.model(*calibration.mapping.camera_size_px)
+        self.calibration: Calibration | None = calibration
+        self._sky = ScreenSky(camera, calibration, scenario.detector, scenario.seed)
+        self._bench = bench
+
+    def advance(self, world: World, start_s: float) -> None:
+        def film(bench_s: float) -> Dots:
+            state, sky = world(bench_s - start_s)
+            return self._sky.dots(state.icrs_from_camera, sky, bench_s - start_s)
+
+        self._bench.refresh(film)
+
+
+def set_stage(scenario: Scenario, config: Config, rig: Rig, saved: Calibration | None) -> Stage:
+    if rig.monitor:
+        return MonitorStage(scenario, config, rig.monitor, saved)
+    assert rig.feed is not None
+    return RenderedStage(scenario, rig.feed, rig.clock)
