@@ -28,6 +28,8 @@ class Field:
 
     def note_solution(self, solution: Packet) -> None:
         """Keeps the last known field of view, which unsolved frames do not carry."""
+        if self.star_list and solution["frame"] <= self.star_list["frame"]:
+            self.star_list = None  # from before a restart
         if 0 < solution["fov_deg"] < 180:
             self._fov_deg = solution["fov_deg"]
 

@@ -13,8 +13,8 @@ from flight.geometry.rotations import ARCSEC_PER_RAD, attitude_error_rad, pointi
 from flight.link.decoder import Packet
 from ground.station import readings
 
-# From a solution's flight clock to the true (icrs_from_camera, rate_rad_s); None if unknown.
-Truth = Callable[[float], tuple[np.ndarray, np.ndarray] | None]
+TrueState = tuple[np.ndarray, np.ndarray]  # icrs_from_camera, rate_rad_s
+Truth = Callable[[float], TrueState | None]  # at a solution's flight clock; None if unknown
 
 KEPT_SAMPLES = 3600  # the page's longest view, half an hour, at 2 FPS
 MIN_STALE_S = 2.0
@@ -32,7 +32,7 @@ class History:
         self._arrivals_s: deque[float] = deque(maxlen=_PERIODS_JUDGED + 1)
         self._plot_time_s = 0.0
 
-    def add(self, solution: Packet, truth: tuple[np.ndarray, np.ndarray] | None) -> None:
+    def add(self, solution: Packet, truth: TrueState | None) -> None:
         follows = False
         if self.latest is not None:
             step_s = solution["flight_clock_s"] - self.latest["flight_clock_s"]
@@ -76,7 +76,7 @@ def _sample(solution: Packet) -> dict[str, Any]:
     }
 
 
-def _errors(solution: Packet, truth: tuple[np.ndarray, np.ndarray] | None) -> dict[str, Any]:
+def _errors(solution: Packet, truth: TrueState | None) -> dict[str, Any]:
     if truth is None:
         return {}
     true_attitude, true_rate_rad_s = truth

@@ -46,7 +46,7 @@ class Session:
         )
 
     def _take(self, chunk: Chunk, outputs: Outputs) -> None:
-        packets = self._station.feed(chunk.data)
+        packets = self._station.feed(chunk.data, chunk.received_unix_s)
         outputs.write(chunk, packets)
         for packet in packets:
             if packet.kind is SOLUTION:

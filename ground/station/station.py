@@ -11,7 +11,7 @@ from flight.link.decoder import Decoder, Packet
 from flight.link.packets import ACK, EVENT, HOUSEKEEPING, SOLUTION, STAR_LIST
 from ground.station.commands import read_command
 from ground.station.field import Field
-from ground.station.history import History, Truth
+from ground.station.history import History, TrueState, Truth
 from ground.station.journal import Entry, Journal, words
 
 # Called as `send(kind, **values)` from a server thread. Gives the command's sequence count.
@@ -40,7 +40,7 @@ class Station:
         self._packets = 0
         self._recent_bytes: deque[tuple[float, int]] = deque()
 
-    def feed(self, data: bytes) -> list[Packet]:
+    def feed(self, data: bytes, received_unix_s: float | None = None) -> list[Packet]:
         """Take bytes from the wire, in pieces of any size. Gives the telemetry they complete."""
         packets = [packet for packet in self._decoder.feed(data) if not packet.kind.is_command]
         for packet in packets:
@@ -48,7 +48,7 @@ class Station:
             scored = self.truth if packet.kind is SOLUTION else None
             truth = scored(packet["flight_clock_s"]) if scored else None
             with self._lock:
-                self._take(packet, truth)
+                self._take(packet, truth, received_unix_s or time.time())
         with self._lock:
             self._recent_bytes.append((time.monotonic(), len(data)))
             self._forget_old_bytes()
@@ -94,7 +94,7 @@ class Station:
                 "events": self._journal.view(),
             }
 
-    def _take(self, packet: Packet, truth: Any) -> None:
+    def _take(self, packet: Packet, truth: TrueState | None, received_unix_s: float) -> None:
         self._packets += 1
         if packet.kind is SOLUTION:
             self._history.add(packet, truth)
@@ -104,8 +104,8 @@ class Station:
         elif packet.kind is HOUSEKEEPING:
             self._housekeeping, self._housekeeping_s = packet, time.monotonic()
         elif packet.kind is EVENT:
-            title = words(packet["event"].name)
-            self._journal.add(Entry("tracker", packet["severity"], title, packet["text"]))
+            title, text = words(packet["event"].name), packet["text"]
+            self._journal.add(Entry("tracker", packet["severity"], title, text, received_unix_s))
         elif packet.kind is ACK:
             self._journal.add_ack(packet)
 

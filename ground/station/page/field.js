@@ -38,7 +38,7 @@ export function drawField(field) {
   drawn = stars.map((star) => ({
     ...star,
     at: [left + (star.xy_px[0] + 0.5) * scale, top + (star.xy_px[1] + 0.5) * scale],
-    radius: 1 + 3.2 * (Math.max(star.flux / brightest, 0) || 0) ** 0.35,
+    radius: 0.6 + (size[1] / 85) * (Math.max(star.flux / brightest, 0) || 0) ** 0.35,
   }));
   const isMeasured = field?.source === "star_list";
   drawn.forEach((star) => drawStar(context, star, isMeasured));

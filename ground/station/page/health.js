@@ -55,7 +55,7 @@ export function showTracker(state, offline) {
 export function showEvents({ events }) {
   setList("events", events, ({ origin, severity, title, text, unix_s: unixS }) => {
     const name = element("b", severity.toLowerCase(), title);
-    const body = element("div", "", name, element("span", "", text));
+    const body = element("div", "", name, " ", element("span", "", text));
     return element("li", origin, element("time", "", utc(unixS).slice(-8)), body);
   });
 }

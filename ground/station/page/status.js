@@ -95,6 +95,6 @@ function showAccuracy(latest) {
 }
 
 function showStars({ valid, matched, stars, residual_px: residualPx }) {
-  setText("stars", `${matched} of ${stars}`);
-  setText("stars-note", valid ? `residual ${brief(residualPx, " px")}` : "");
+  setText("stars", String(matched));
+  setText("stars-note", valid ? `of ${stars}, ±${brief(residualPx, " px")}` : `of ${stars} spots`);
 }

@@ -129,10 +129,15 @@ def test_every_command_has_a_button_and_its_answer_is_shown(page, server):
     expect(page.locator("#events li", has_text="Ping")).to_contain_text("accepted")
 
 
-def test_text_from_the_wire_stays_text_and_damage_is_counted(page, server):
-    markup = "<img src=x onerror=alert(1)>"
+def test_garbage_suggests_the_baud_rate(page, server, monkeypatch):
+    monkeypatch.setattr("ground.station.station.THROUGHPUT_WINDOW_S", 1e6)
     server.station.feed(b"\x55" * 100)
+    expect(page.locator("#status-detail")).to_contain_text("check --baud")
     expect(page.locator("#link")).to_contain_text("Damaged1")
+
+
+def test_text_from_the_wire_stays_text(page, server):
+    markup = "<img src=x onerror=alert(1)>"
     server.station.feed(Sender().event(Event.CAMERA_LOST, markup))
     expect(page.locator("#events")).to_contain_text(markup)
     assert page.locator("#events img").count() == 0

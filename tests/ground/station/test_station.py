@@ -6,7 +6,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from flight.errors import InputError
-from flight.link.codes import Status
+from flight.link.codes import Event, Status
 from flight.link.packets import PING, SET_TIME
 from flight.solution import Mode
 from ground.station import history, journal
@@ -61,6 +61,11 @@ def test_old_matches_are_not_shown_for_unsolved_frames(station):
     assert station.snapshot()["field"]["stars"] == []
 
 
+def test_a_star_list_does_not_outlive_a_restart(station):
+    station.feed(Sender().frame(star_list=True) + Sender().frame())
+    assert station.snapshot()["field"]["source"] == "catalogue"
+
+
 @pytest.mark.parametrize(("mirrored", "east_x"), [(False, -1), (True, 1)])
 def test_the_compass_follows_the_image(station, mirrored, east_x):
     station.feed(Sender(camera=replace(CAMERA, mirrored=mirrored)).frame(star_list=True))
@@ -75,6 +80,12 @@ def test_a_slow_camera_gets_longer_before_it_is_stale(station, monkeypatch):
         monkeypatch.setattr(history.time, "monotonic", lambda now_s=arrival_s: now_s)
         station.feed(sender.frame())
     assert station.snapshot()["stale_after_s"] == 15
+
+
+def test_an_event_from_a_log_keeps_its_time_of_arrival(station):
+    station.feed(Sender().event(Event.LOCK_LOST, "cloud"), 1234.0)
+    (event,) = station.snapshot()["events"]
+    assert (event["title"], event["text"], event["unix_s"]) == ("Lock lost", "cloud", 1234.0)
 
 
 def test_an_ack_that_overtakes_its_command_still_answers_it(station):
