@@ -8,7 +8,7 @@ import numpy as np
 from flight.config.rate import RateSettings
 from flight.errors import InputError
 from flight.geometry.rotations import attitude_error_rad
-from flight.rate.kalman import KalmanRule
+from flight.rate.kalman import KalmanRule, KalmanTuning
 from flight.rate.matching import MAX_SPOTS, MIN_MATCHES, Turn, match_frames
 from flight.rate.monitor import Monitor
 from flight.rate.network import SHIPPED_MODEL, Network
@@ -33,12 +33,19 @@ class _Measurement:
 
 
 class RateEstimator:
-    """A rule other than the Kalman filter's is monitored, and gives way to it when unreasonable."""
+    """The network is monitored, and gives way to the Kalman filter when it is unreasonable."""
 
-    def __init__(self, settings: RateSettings, network: Rule | None, fault: str = "") -> None:
+    def __init__(
+        self,
+        settings: RateSettings,
+        network: Rule | None,
+        *,
+        tuning: KalmanTuning | None = None,
+        fault: str = "",
+    ) -> None:
         self.fault = fault  # why the configured model is not running, if it is not
         self._settings = settings
-        self._kalman = Track(KalmanRule())
+        self._kalman = Track(KalmanRule(tuning))
         self._network = None if network is None else Track(network)
         self._tracks = [track for track in (self._kalman, self._network) if track is not None]
         self._monitor = Monitor()

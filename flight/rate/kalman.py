@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flight.geometry.rotations import ARCSEC_PER_RAD
-from flight.rate.filter import WALK_POWERS, Array, Controls, Innovation
+from flight.rate.filter import WALK_POWERS, Controls, Innovation
 
 # Part of a fix's error repeats from frame to frame, and no filter averages that away.
 _REPEATING_SHARE = 0.25
@@ -15,11 +15,11 @@ _IS_ROLL = np.array([0.0, 0.0, 1.0])
 class KalmanTuning(NamedTuple):
     """`spearstar train` searches for these on the LSTM's own trials and loss, and prints them."""
 
-    walks_arcsec2: Array = (0.01, 0.01, 0.01)  # attitude variance that each walk adds in 1 s
-    roll_walks: Array = 1.0  # times those, about the boresight
-    gate_sigmas: Array = 4.0
-    reopening: Array = (1.0, 1.0, 0.1)  # past the gate each walk adds this times the innovation²
-    retention: Array = (0.99, 0.9)  # of acceleration and of jerk, each frame
+    walks_arcsec2: tuple[float, ...] = (6.2e-3, 1.1e-5, 3.3e-6)  # attitude variance gained in 1 s
+    roll_walks: float = 86.0  # times those, about the boresight
+    gate_sigmas: float = 3.7
+    reopening: tuple[float, ...] = (0.039, 0.0025, 0.0028)  # times innovation², past the gate
+    retention: tuple[float, ...] = (0.99996, 0.56)  # of acceleration and of jerk, each frame
 
 
 class KalmanRule:

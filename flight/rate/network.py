@@ -9,7 +9,7 @@ from flight.errors import InputError
 from flight.rate.filter import Controls, Innovation
 from flight.rate.signals import FEATURES, OUTPUTS, SIGNATURE, controls_from_outputs, features
 
-SHIPPED_MODEL = Path(__file__).with_name("lstm.tflite")
+SHIPPED_MODEL = Path(__file__).with_name("models") / "lstm.tflite"
 MAX_MODEL_BYTES = 4_000_000
 
 

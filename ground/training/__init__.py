@@ -1,0 +1,1 @@
+"""Training the rate estimator: data, networks, the Kalman filter's tuning, and export."""

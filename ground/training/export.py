@@ -1,0 +1,76 @@
+"""One step of a trained network as a .tflite file, with its state as an input and an output."""
+
+import tempfile
+import warnings
+from collections.abc import Iterator
+
+import flatbuffers
+import numpy as np
+import tensorflow as tf
+from ai_edge_litert.schema_py_generated import ModelT
+
+from flight.rate.signals import FEATURES, SIGNATURE
+from ground.training.networks import ARCHITECTURES, Operations, Weights, step
+
+_CALIBRATION_STEPS = 2000
+_ALIGNMENT_BYTES = 16
+
+
+def _clip(values: tf.Tensor, low: float, high: float) -> tf.Tensor:
+    """In the forms that the converter folds into the layer before."""
+    if (low, high) == (0, 6):
+        return tf.nn.relu6(values)
+    return tf.maximum(tf.minimum(values, high), low)
+
+
+_OPERATIONS = Operations(tf.tanh, tf.sigmoid, _clip, tf.concat)
+
+
+def export(name: str, weights: Weights, samples: tuple[np.ndarray, np.ndarray] | None) -> bytes:
+    """With closed-loop (features, state) samples: int8 weights and int16 activations. Else float.
+
+    Inputs and outputs are float either way.
+    """
+    state_size = ARCHITECTURES[name].state_size
+    specs = [
+        tf.TensorSpec((3, FEATURES), name="features"),
+        tf.TensorSpec((3, state_size), name="state"),
+    ]
+
+    @tf.function(input_signature=specs, autograph=False)
+    def one_step(features: tf.Tensor, state: tf.Tensor) -> dict[str, tf.Tensor]:
+        outputs, next_state = step(name, weights, features, state, _OPERATIONS)
+        return {"outputs": outputs, "next_state": next_state}
+
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        tf.saved_model.save(tf.Module(), folder, signatures={SIGNATURE: one_step})
+        converter = tf.lite.TFLiteConverter.from_saved_model(folder)
+        converter.exclude_conversion_metadata = True
+        if samples is not None:
+            converter.optimizations = [tf.lite.Optimize.DEFAULT]
+            converter.representative_dataset = lambda: _calibration_steps(*samples)
+            converter.target_spec.supported_ops = [
+                tf.lite.OpsSet.EXPERIMENTAL_TFLITE_BUILTINS_ACTIVATIONS_INT16_WEIGHTS_INT8
+            ]
+            # tflite-runtime 2.14 cannot load dense layers with a scale for each output.
+            converter._experimental_disable_per_channel_quantization_for_dense_layers = True
+        return _aligned(converter.convert())
+
+
+def _calibration_steps(features: np.ndarray, states: np.ndarray) -> Iterator[dict]:
+    features, states = (np.reshape(a, (-1, 3, a.shape[-1])) for a in (features, states))
+    for index in np.linspace(0, len(features) - 1, _CALIBRATION_STEPS).astype(int):
+        yield {"features": features[index], "state": states[index]}
+
+
+class _AligningBuilder(flatbuffers.Builder):
+    def CreateNumpyVector(self, values: np.ndarray) -> int:
+        self.Prep(_ALIGNMENT_BYTES, values.nbytes)
+        return super().CreateNumpyVector(values)
+
+
+def _aligned(model: bytes) -> bytes:
+    """The converter leaves small constants unaligned, and LiteRT warns of each when it loads."""
+    builder = _AligningBuilder()
+    builder.Finish(ModelT.InitFromPackedBuf(model).Pack(builder), file_identifier=b"TFL3")
+    return bytes(builder.Output())
