@@ -8,8 +8,8 @@ import cv2
 import numpy as np
 
 from flight.config.reader import require
-from flight.errors import InputError
 from flight.files.images import read_image
+from flight.files.opening import naming
 
 MAX_MAP_WIDTH_PX = 16_384
 
@@ -48,6 +48,10 @@ class SkyMap:
         self._light = cv2.copyMakeBorder(light, 1, 1, 0, 0, cv2.BORDER_REPLICATE)
         self._light[[0, -1]] = np.roll(self._light[[0, -1]], height, axis=1)
 
+    def resized(self, width_px: int) -> np.ndarray:
+        size_px = width_px, width_px // 2
+        return cv2.resize(self._light[1:-1], size_px, interpolation=cv2.INTER_AREA)
+
     def sample(self, directions_icrs: np.ndarray, centre_ra_deg: float = 0.0) -> np.ndarray:
         """(height, width, 3) directions to a (height, width) float32 image."""
         x, y = map_pixels_from_directions(directions_icrs, self.width_px, centre_ra_deg)
@@ -57,8 +61,6 @@ class SkyMap:
 
 @functools.lru_cache(maxsize=1)
 def load_sky_map(path: Path, finest_rad: float, gamma: float) -> SkyMap:
-    pixels = read_image(path)
-    try:
+    pixels = read_image(path, max_pixels=MAX_MAP_WIDTH_PX**2 // 2)
+    with naming(path):
         return SkyMap(pixels, finest_rad, gamma)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None

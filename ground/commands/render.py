@@ -1,0 +1,155 @@
+"""Render simulated frames, with their truth and an overview of the sky that they cover.
+
+A scene file sets the motion, the detector and the sky (docs/simulator.md); flags override it.
+"""
+
+import argparse
+import math
+import shutil
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from flight.commands.camera_options import add_camera_options, config_from_options
+from flight.config.reader import read_settings, require
+from ground.sim.random_motion import KINDS, random_motion
+
+if TYPE_CHECKING:
+    from flight.config.tracker import Config
+    from flight.geometry.camera_model import CameraModel
+    from ground.sim.scene import Scene
+    from ground.sim.trial_files import Trial
+
+EXAMPLES = """
+  spearstar render --out orion --rate 0.5 1 0       then: spearstar replay orion/frames --fov 15
+  spearstar render --out pole --pointing 0 90 0 --fov 30 --size 1920 1080
+  spearstar render scene.toml --out run --frames 200
+  spearstar render --out set --trials 100           randomized motions of every kind
+  spearstar render --out tycho --map starmap_16k.png --motion tumble
+"""
+MAX_FRAMES = 100_000  # in one trial
+MAX_DURATION_S = 86_400
+_DEFAULT_SIZE_PX = (1024, 1024)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("scene", nargs="?", type=Path, help="a TOML file with [motion], [detector] and [sky]")
+    add("--out", type=Path, required=True, metavar="FOLDER", help="a new or empty folder")
+    add_camera_options(parser, required=False)
+    add("--size", type=int, nargs=2, metavar=("W", "H"), help="pixels (default 1024 1024)")
+    add("--frames", type=int, default=20, metavar="N", help="in each trial (default 20)")
+    add("--fps", type=_finite, help="frames a second (default 2)")
+    add(
+        "--pointing", type=_finite, nargs=3, metavar=("RA", "DEC", "ROLL"), help="degrees, at first"
+    )
+    add("--rate", type=_finite, nargs=3, metavar=("X", "Y", "Z"), help="°/s, in camera axes")
+    add("--motion", choices=KINDS, help="a randomized motion of this kind")
+    add("--trials", type=int, metavar="N", help="a set of randomized trials, a folder each")
+    add("--exposure", type=_finite, metavar="S", help="seconds (default 0.05)")
+    add("--map", type=Path, metavar="IMAGE", help="a plate carrée sky, in place of the catalogue")
+    add("--seed", type=int, default=1, help="the same seed gives the same files (default 1)")
+    add("--jobs", type=int, metavar="N", help="threads (default: one a core)")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from ground.output.readable import printable
+    from ground.sim.trial_files import write_trials
+
+    _check_counts(arguments)
+    config, scene = _config(arguments), _scene(arguments)
+    require(
+        arguments.frames / config.loop.fps <= MAX_DURATION_S,
+        f"a trial is limited to {MAX_DURATION_S:,} s",
+    )
+    assert config.camera.size_px is not None
+    camera = config.camera.model(*config.camera.size_px)
+    total = arguments.frames * (arguments.trials or 1)
+    _check_folder(arguments.out, total * camera.width_px * camera.height_px)
+    trials = _trials(arguments, scene, camera, arguments.frames / config.loop.fps)
+    write_trials(trials, config, arguments.frames, total, arguments.jobs)
+    print(f"{total:,} frames, with truth.csv and overview.png, in {printable(arguments.out)}")
+    return 0
+
+
+def _finite(text: str) -> float:
+    if not math.isfinite(value := float(text)):
+        raise argparse.ArgumentTypeError(f"{text} is not a finite number")
+    return value
+
+
+def _check_counts(arguments: argparse.Namespace) -> None:
+    require(1 <= arguments.frames <= MAX_FRAMES, f"--frames must be from 1 to {MAX_FRAMES:,}")
+    require(arguments.trials is None or arguments.trials > 0, "--trials must be positive")
+    require(arguments.jobs is None or 1 <= arguments.jobs <= 256, "--jobs must be from 1 to 256")
+    require(arguments.seed >= 0, "--seed cannot be negative")
+    require(
+        not (arguments.rate and (arguments.motion or arguments.trials)),
+        "--rate cannot go with --motion or --trials, which choose the rate",
+    )
+
+
+def _check_folder(folder: Path, pixels: int) -> None:
+    empty = not folder.exists() or (folder.is_dir() and not any(folder.iterdir()))
+    require(empty, f"{folder}: already there; --out takes a new or empty folder")
+    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    needed_bytes = pixels * 6 // 10  # noise compresses to about five bits a pixel
+    require(
+        needed_bytes < shutil.disk_usage(existing).free,
+        f"{folder}: the frames need about {needed_bytes / 1e9:,.1f} GB, which the disk lacks",
+    )
+
+
+def _given(settings: Any, **values: object) -> Any:
+    """The settings, with the flags that were given laid over them."""
+    given = {k: tuple(v) if isinstance(v, list) else v for k, v in values.items() if v is not None}
+    return replace(settings, **given)
+
+
+def _config(arguments: argparse.Namespace) -> "Config":
+    """The camera exactly as rendered, which makes it calibrated."""
+    from flight.config.tracker import Config
+
+    config = config_from_options(arguments) or Config.load("default")
+    camera = _given(
+        config.camera,
+        size_px=arguments.size or config.camera.size_px or _DEFAULT_SIZE_PX,
+        mirrored=arguments.mirror or None,
+        calibrated=True,
+    )
+    return replace(config, camera=camera, loop=_given(config.loop, fps=arguments.fps))
+
+
+def _scene(arguments: argparse.Namespace) -> "Scene":
+    from ground.sim.scene import Scene
+
+    scene = read_settings(Scene, arguments.scene) if arguments.scene else Scene()
+    return Scene(
+        _given(scene.motion, pointing_deg=arguments.pointing, rate_deg_s=arguments.rate),
+        _given(scene.detector, exposure_s=arguments.exposure),
+        _given(scene.sky, map=arguments.map),
+    )
+
+
+def _trials(
+    arguments: argparse.Namespace, scene: "Scene", camera: "CameraModel", duration_s: float
+) -> Iterator["Trial"]:
+    import numpy as np
+
+    from ground.sim.motion import Motion
+    from ground.sim.renderer import Renderer
+    from ground.sim.trial_files import Trial
+
+    for index in range(arguments.trials or 1):
+        folder, motion, seed = arguments.out, scene.motion, arguments.seed
+        if arguments.motion or arguments.trials:
+            kind = arguments.motion or KINDS[index % len(KINDS)]
+            random = np.random.default_rng([seed, index])
+            motion = _given(
+                random_motion(kind, random, duration_s), pointing_deg=arguments.pointing
+            )
+            seed = int(random.integers(2**32))
+            if arguments.trials:
+                folder = folder / f"trial{index:0{len(str(arguments.trials))}}-{kind}"
+        yield Trial(folder, Motion(motion, seed), Renderer(camera, scene.detector, scene.sky, seed))
