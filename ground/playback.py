@@ -6,10 +6,13 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from flight.cameras.hot_pixels import HotPixelMap
 from flight.config.reader import require
 from flight.config.tracker import Config
+from flight.errors import InputError
 from flight.files.sequences import Shot, open_sequence
 from flight.frame import Frame
+from flight.loop.launch import load_hot_pixels
 from flight.loop.stepper import Step
 from flight.recording.reader import Recording, is_recording
 from flight.solution import Reason
@@ -36,12 +39,13 @@ class Playback:
             self._played = _recorded(recording)
         else:
             sequence = open_sequence(source)
-            require(config, f"{source}: give --fov or --config; only a recording has its own")
-            assert config is not None
+            if config is None:
+                raise InputError(f"{source}: give --fov or --config; only a recording has its own")
             self.config, self.count = config, sequence.count or None
             size_px = config.camera.size_px or _commonest_size(sequence)
             fps = fps or sequence.fps or config.loop.fps
-            self._played = (_from_shot(shot, size_px, fps) for shot in sequence)
+            hot_pixels = load_hot_pixels(config, size_px)
+            self._played = (_from_shot(shot, size_px, fps, hot_pixels) for shot in sequence)
 
     def __iter__(self) -> Iterator[Played]:
         return self._played
@@ -57,18 +61,22 @@ def _recorded(recording: Recording) -> Iterator[Played]:
             yield Played(recording.folder, step)
 
 
-def _commonest_size(shots: Iterable[Shot]) -> tuple[int, ...]:
+def _commonest_size(shots: Iterable[Shot]) -> tuple[int, int] | None:
     sizes = (shot.pixels.shape[::-1] for shot in shots if shot.pixels is not None)
     votes = Counter(itertools.islice(sizes, _SIZE_VOTERS))
-    return max(votes, key=votes.__getitem__, default=())
+    return max(votes, key=votes.__getitem__, default=None)
 
 
-def _from_shot(shot: Shot, size_px: tuple[int, ...], fps: float) -> Played:
+def _from_shot(
+    shot: Shot, size_px: tuple[int, int] | None, fps: float, hot_pixels: HotPixelMap | None
+) -> Played:
     time_s, fault = shot.index / fps, shot.fault
-    if shot.pixels is not None:
+    if shot.pixels is not None and size_px is not None:
         height_px, width_px = shot.pixels.shape
         if (width_px, height_px) == size_px:
-            return Played(shot.path, Step(shot.index, time_s, Frame(shot.pixels, time_s)))
+            frame = Frame(shot.pixels, time_s)
+            frame = hot_pixels.mend(frame) if hot_pixels else frame
+            return Played(shot.path, Step(shot.index, time_s, frame))
         wanted = f"{size_px[0]}x{size_px[1]}"
         fault = f"{shot.path}: {width_px}x{height_px} px, but the camera's frames are {wanted}"
     return Played(shot.path, Step(shot.index, time_s, None, Reason.BAD_FRAME), fault)

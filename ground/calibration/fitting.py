@@ -92,16 +92,20 @@ def _fit(photographs: list[tuple[Spots, Fix]]) -> Adjustment:
     fit = _simplest_model(camera, views)
     for gate_sigmas in _GATES_SIGMAS:
         gate_px = max(gate_sigmas * scatter_px(fit.residuals_px), _LEAST_GATE_PX)
-        views = []
-        for (spots, _), view in zip(photographs, _recentred(fit, camera), strict=True):
-            attitude = fit.views[len(views)].icrs_from_camera
-            found = match_stars(fit.camera, attitude, spots.xy_px, gate_px)
-            enough = len(found.xy_px) >= max(_LEAST_VIEW_STARS, len(view.xy_px) / 2)
-            views.append(replace(found, icrs_from_camera=view.icrs_from_camera) if enough else view)
-        fit = _simplest_model(camera, views)
+        views = [
+            _rematched(fit.camera, view, spots, gate_px)
+            for view, (spots, _) in zip(fit.views, photographs, strict=True)
+        ]
+        fit = _simplest_model(camera, _recentred(replace(fit, views=views), camera))
     if not _is_usable(fit.camera):
         raise CalibrationError("the fitted distortion is impossible: add stars near the corners")
     return fit
+
+
+def _rematched(camera: CameraModel, view: View, spots: Spots, gate_px: float) -> View:
+    """A view that the model fits too badly to match again keeps its stars, to be judged on them."""
+    found = match_stars(camera, view.icrs_from_camera, spots.xy_px, gate_px)
+    return found if len(found.xy_px) >= max(_LEAST_VIEW_STARS, len(view.xy_px) / 2) else view
 
 
 def _recentred(fit: Adjustment, camera: CameraModel) -> list[View]:

@@ -10,6 +10,7 @@ from tqdm import tqdm
 
 from flight.config.reader import require
 from flight.config.tracker import Config
+from flight.errors import InputError
 from flight.files.images import read_image
 from flight.files.opening import naming
 from flight.files.sequences import VIDEO_SUFFIXES, open_sequence
@@ -61,8 +62,8 @@ def _frames(source: Path) -> Iterator[tuple[str, np.ndarray]]:
         yield from ((f"{source} frame {s.number}", s.frame.pixels) for s in steps if s.frame)
     elif source.is_dir() or source.suffix.lower() in VIDEO_SUFFIXES:
         for shot in open_sequence(source):
-            require(shot.pixels is not None, shot.fault)
-            assert shot.pixels is not None
+            if shot.pixels is None:
+                raise InputError(shot.fault)
             yield str(shot.path) + f" frame {shot.index}" * (shot.path == source), shot.pixels
     else:
         yield str(source), read_image(source)

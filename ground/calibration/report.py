@@ -77,6 +77,8 @@ def describe(record: Record) -> str:
         rows[name] = (
             f"{record['parameters'][name]:.{_DECIMALS[name]}f} ± {sigma:.{_DECIMALS[name]}f}"
         )
+    if "offset_x_px" in record["sigmas"]:
+        rows["boresight"] = "the principal point: the image centre plus these offsets"
     solves = sum(each["solves"] for each in record["photographs"])
     rows |= {
         "distortion": f"{record['corner_distortion_px']:+.1f} px in the corners",

@@ -19,7 +19,7 @@ LIST_SUFFIXES = frozenset({".csv", ".tsv", ".txt"})
 MAX_LIST_BYTES = 100_000_000
 MAX_ROWS = 4_000_000
 MAX_FRAMES = 500_000
-_EDGE_MARGIN_PX = 5.0  # noise can put a centroid just off the sensor; more means a wrong size
+_EDGE_MARGIN_PX = 5.0  # a centroid this near the sensor is left out; farther, the size is wrong
 _MAX_MAGNITUDE = 40.0
 _MAX_FLUX = 1e30
 _MAX_LABEL_CHARACTERS = 300
@@ -55,8 +55,10 @@ def read_centroid_lists(path: Path, size_px: tuple[int, int]) -> CentroidLists:
         for batch in table.batches():
             indices = _frame_indices(batch, frames)
             batch, kept = _without_bare_frames(batch)
-            frame_parts.append(indices[kept])
-            row_parts.append(_spots(batch, numbers, size_px))
+            rows = _spots(batch, numbers, size_px)
+            on_sensor = _overhang_px(rows, size_px).max(axis=1) <= 0
+            frame_parts.append(indices[kept][on_sensor])
+            row_parts.append(rows[on_sensor])
         require(frames, "there are no rows under the header")
         indices, rows = np.concatenate(frame_parts), np.concatenate(row_parts)
         starts = np.r_[0, np.cumsum(np.bincount(indices, minlength=len(frames)))]
@@ -107,6 +109,12 @@ def _without_bare_frames(batch: Batch) -> tuple[Batch, np.ndarray | slice]:
     return Batch([batch.line_numbers[row] for row in kept], cells), np.array(kept, int)
 
 
+def _overhang_px(rows: np.ndarray, size_px: tuple[int, int]) -> np.ndarray:
+    """How far x and y lie beyond the sensor's edge."""
+    half_px = np.array(size_px) / 2
+    return np.abs(rows[:, :2] + 0.5 - half_px) - half_px
+
+
 def _spots(batch: Batch, numbers: NumberReader, size_px: tuple[int, int]) -> np.ndarray:
     def refuse(bad: np.ndarray, name: str, cause: str) -> None:
         for row in np.flatnonzero(bad)[:1]:
@@ -118,8 +126,8 @@ def _spots(batch: Batch, numbers: NumberReader, size_px: tuple[int, int]) -> np.
     brightness = "flux" if "flux" in batch.cells else "mag"
     rows = numbers.read(batch, ["x", "y", brightness])
     outside = f"outside a frame of {size_px[0]}x{size_px[1]} px; is the size right?"
-    for name, values, side_px in zip("xy", rows.T, size_px, strict=False):
-        refuse(np.abs(values - (side_px - 1) / 2) > side_px / 2 + _EDGE_MARGIN_PX, name, outside)
+    for name, overhang_px in zip("xy", _overhang_px(rows, size_px).T, strict=True):
+        refuse(overhang_px > _EDGE_MARGIN_PX, name, outside)
     if brightness == "mag":
         refuse(np.abs(rows[:, 2]) > _MAX_MAGNITUDE, "mag", "too large for a magnitude; is it flux?")
         rows[:, 2] = 10 ** (-0.4 * rows[:, 2])

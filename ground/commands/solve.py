@@ -6,10 +6,9 @@ a CSV file with the columns x, y, flux (or mag) and optionally frame. With neith
 """
 
 import argparse
-import re
 from pathlib import Path
 
-from flight.commands.camera_options import add_camera_options, config_from_options
+from flight.commands.camera_options import add_camera_options, config_from_options, frame_size
 from ground.output.options import add_output_options, output_folder
 
 EXAMPLES = """
@@ -25,7 +24,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "files", nargs="+", type=Path, metavar="FILE", help="images, folders of them, or CSV files"
     )
     add_camera_options(parser, required=False)
-    parser.add_argument("--size", type=_size, metavar="WxH", help="the frame of a centroid list")
+    parser.add_argument(
+        "--size", type=frame_size, metavar="WxH", help="the frame of a centroid list"
+    )
     add_output_options(parser)
 
 
@@ -45,10 +46,3 @@ def run(arguments: argparse.Namespace) -> int:
             solver.solve(path)
         console.tally()
     return 2 if console.faults else int(console.solved < console.frames)
-
-
-def _size(text: str) -> tuple[int, int]:
-    sides = re.fullmatch(r"\s*(\d{1,9})\s*[xX×,]\s*(\d{1,9})\s*", text)
-    if sides is None:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a size in pixels, such as 1024x768")
-    return int(sides[1]), int(sides[2])

@@ -1,129 +1,107 @@
 """A picture of a frame with its matched, unmatched and missing stars marked and named."""
 
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from flight.solution import Fix, Solution
+from flight.solution import Solution
 from ground.catalogue.names import star_name
-from ground.catalogue.stars import load_catalogue
-from ground.output.star_table import matched_magnitudes
+from ground.output.census import Census, take_census
 from ground.output.stretch import stretched
 
-# Blue, green, red. The kinds differ in shape too, for those who cannot tell the colours apart.
-MATCHED, UNMATCHED, MISSING, TEXT = (120, 230, 90), (40, 150, 255), (255, 170, 90), (235, 235, 235)
-_BAR_COLOUR, _BAR_HEIGHT_PX = (38, 30, 26), 58
-_MIN_WIDTH_PX = 720  # of the legend
-_MARK_RADIUS_PX = 9
+Point = tuple[int, int]
+Colour = tuple[int, int, int]  # blue, green, red
+
+
+class Style(NamedTuple):
+    colour: Colour
+    radius_px: int
+    marker: int | None = None  # None is a circle
+    least_labels: int = 0  # where proper names are fewer, the brightest others get a HIP number
+
+
+# By field of the census. They differ in shape too, for those who cannot tell the colours apart.
+STYLES = {
+    "matched": Style((120, 230, 90), 10, least_labels=12),
+    "unused": Style((125, 150, 115), 5),
+    "unmatched": Style((40, 150, 255), 6, cv2.MARKER_DIAMOND),
+    "missing": Style((255, 170, 90), 8, cv2.MARKER_SQUARE),
+}
+_BAR_COLOUR, _CAPTION_COLOUR, _BAR_HEIGHT_PX = (38, 30, 26), (235, 235, 235), 58
+_LEGEND_STEP_PX = 180
 _FONT, _FONT_SCALE = cv2.FONT_HERSHEY_SIMPLEX, 0.48
-_LEAST_LABELS = 12  # where proper names are fewer, the brightest others get their HIP number
-_MAX_UNMATCHED_MARKS = 300
-_EXPECTED_PERCENTILE = 75  # a star brighter than this share of the matched should have been seen
-_SEEN_WITHIN_PX, _SEEN_WITHIN_RESIDUALS = 4.0, 5.0
-
-
-@dataclass(frozen=True, eq=False)
-class Stars:
-    """Catalogue stars on the frame, brightest first."""
-
-    xy_px: np.ndarray = field(default_factory=lambda: np.empty((0, 2)))
-    hip: np.ndarray = field(default_factory=lambda: np.empty(0, int))
+_LABEL_GAP_PX = 14
 
 
 def annotate(pixels: np.ndarray, solution: Solution) -> np.ndarray:
     """An 8-bit BGR picture, 900 to 1600 px on its long side, with a legend under it."""
     picture = cv2.cvtColor(stretched(pixels), cv2.COLOR_GRAY2BGR)
     scale = np.array(picture.shape[1::-1]) / pixels.shape[1::-1]
-
-    def placed(xy_px: np.ndarray) -> list[tuple[int, int]]:
-        return [(round(x), round(y)) for x, y in ((xy_px + 0.5) * scale - 0.5).tolist()]
-
-    spots_px = np.empty((0, 2)) if solution.spots is None else solution.spots.xy_px
-    unmatched_px, matched, missing = spots_px, Stars(), Stars()
-    if fix := solution.fix:
-        order = np.argsort(fix.spot_indices)
-        matched = Stars(spots_px[fix.spot_indices[order]], fix.hip[order])
-        unmatched_px = np.delete(spots_px, fix.spot_indices, axis=0)
-        missing = missing_stars(fix, spots_px)
-    marks = {
-        UNMATCHED: placed(unmatched_px[:_MAX_UNMATCHED_MARKS]),
-        MISSING: placed(missing.xy_px),
-        MATCHED: placed(matched.xy_px),
+    census = take_census(solution)
+    points = {
+        kind: [(round(x), round(y)) for x, y in ((group.xy_px + 0.5) * scale - 0.5).tolist()]
+        for kind, group in vars(census).items()
     }
-    for colour, points in marks.items():
-        for point in points:
-            _mark(picture, point, colour)
-    labels = _Labels(picture, marks[MATCHED] + marks[MISSING])
-    labels.name_stars(marks[MATCHED], matched.hip, MATCHED, _LEAST_LABELS)
-    labels.name_stars(marks[MISSING], missing.hip, MISSING, 0)
-    counts = {MATCHED: len(matched.hip), UNMATCHED: len(unmatched_px), MISSING: len(missing.hip)}
-    return _with_legend(picture, _caption(solution), counts)
+    for kind, style in STYLES.items():
+        for point in points[kind]:
+            _mark(picture, point, style)
+    labels = _Labels(picture, points["matched"] + points["missing"])
+    for kind, style in STYLES.items():
+        labels.name_stars(points[kind], getattr(census, kind).hip, style)
+    return _with_legend(picture, _caption(solution), census)
 
 
 def encode_png(picture: np.ndarray) -> bytes:
     return cv2.imencode(".png", picture)[1].tobytes()
 
 
-def missing_stars(fix: Fix, spots_px: np.ndarray) -> Stars:
-    """Stars in the field that are as bright as those matched, but have no spot."""
-    catalogue = load_catalogue()
-    limit_mag = np.percentile(np.nan_to_num(matched_magnitudes(fix)), _EXPECTED_PERCENTILE)
-    expected = catalogue.select(catalogue.magnitude <= limit_mag)
-    xy_px = fix.camera.pixels_from_rays(expected.directions_icrs @ fix.icrs_from_camera)
-    wanted = fix.camera.contains(xy_px) & ~np.isin(expected.hip, fix.hip)
-    reach_px = max(_SEEN_WITHIN_PX, _SEEN_WITHIN_RESIDUALS * fix.residual_px)
-    unseen = [
-        i for i in np.flatnonzero(wanted) if np.hypot(*(spots_px - xy_px[i]).T).min() > reach_px
-    ]
-    return Stars(xy_px[unseen], expected.hip[unseen])
-
-
 class _Labels:
     """Writes each label on the first side of its star that is free, or else leaves it out."""
 
-    def __init__(self, picture: np.ndarray, marks: list[tuple[int, int]]) -> None:
+    def __init__(self, picture: np.ndarray, kept_clear: list[Point]) -> None:
         self._picture = picture
         self._taken = np.zeros(picture.shape[:2], np.uint8)
-        for point in marks:
-            cv2.circle(self._taken, point, _MARK_RADIUS_PX, 1, cv2.FILLED)
+        for point in kept_clear:
+            cv2.circle(self._taken, point, STYLES["matched"].radius_px, 1, cv2.FILLED)
 
-    def name_stars(
-        self, points: list[tuple[int, int]], hip: np.ndarray, colour: tuple[int, ...], least: int
-    ) -> None:
-        stars = list(zip(points, hip.tolist(), strict=True))
-        written = sum(self._write(name, at, colour) for at, n in stars if (name := star_name(n)))
+    def name_stars(self, points: list[Point], hip: np.ndarray, style: Style) -> None:
+        stars = list(zip(points, hip.tolist(), strict=False))
+        names = ((star_name(number), point) for point, number in stars)
+        written = sum(self._write(name, point, style.colour) for name, point in names if name)
         for point, number in stars:
-            if written < least and not star_name(number):
-                written += self._write(f"HIP {number}", point, colour)
+            if written < style.least_labels and not star_name(number):
+                written += self._write(f"HIP {number}", point, style.colour)
 
-    def _write(self, text: str, point: tuple[int, int], colour: tuple[int, ...]) -> bool:
+    def _write(self, text: str, point: Point, colour: Colour) -> bool:
         (width, height), _ = cv2.getTextSize(text, _FONT, _FONT_SCALE, 1)
-        (x, y), gap = point, _MARK_RADIUS_PX + 4
+        (x, y), gap = point, _LABEL_GAP_PX
         for left, top in (
             (x + gap, y - height // 2),
             (x - gap - width, y - height // 2),
             (x - width // 2, y - gap - height - 2),
             (x - width // 2, y + gap),
         ):
-            box = self._taken[max(top - 2, 0) : top + height + 3, max(left, 0) : left + width]
-            if box.shape == (height + 5, width) and not box.any():
-                box[:] = 1
-                _text(self._picture, text, (left + 1, top + height + 1), (0, 0, 0))
-                _text(self._picture, text, (left, top + height), colour)
+            box = np.s_[
+                max(top - 2, 0) : max(top + height + 3, 0), max(left, 0) : max(left + width, 0)
+            ]
+            if self._taken[box].shape == (height + 5, width) and not self._taken[box].any():
+                self._taken[box] = 1
+                self._picture[box] //= 2  # so that lesser marks under the text do not garble it
+                _text(self._picture, text, (left, top + height - 1), colour)
                 return True
         return False
 
 
-def _mark(picture: np.ndarray, point: tuple[int, int], colour: tuple[int, ...]) -> None:
-    if colour == MATCHED:
-        cv2.circle(picture, point, _MARK_RADIUS_PX, colour, 1, cv2.LINE_AA)
+def _mark(picture: np.ndarray, point: Point, style: Style) -> None:
+    if style.marker is None:
+        cv2.circle(picture, point, style.radius_px, style.colour, 1, cv2.LINE_AA)
     else:
-        shape = cv2.MARKER_DIAMOND if colour == UNMATCHED else cv2.MARKER_SQUARE
-        cv2.drawMarker(picture, point, colour, shape, 2 * _MARK_RADIUS_PX - 4, 1, cv2.LINE_AA)
+        size_px = 2 * style.radius_px
+        cv2.drawMarker(picture, point, style.colour, style.marker, size_px, 1, cv2.LINE_AA)
 
 
-def _text(picture: np.ndarray, text: str, at: tuple[int, int], colour: tuple[int, ...]) -> None:
+def _text(picture: np.ndarray, text: str, at: Point, colour: Colour) -> None:
     cv2.putText(picture, text, at, _FONT, _FONT_SCALE, colour, 1, cv2.LINE_AA)
 
 
@@ -137,17 +115,16 @@ def _caption(solution: Solution) -> str:
     )
 
 
-def _with_legend(
-    picture: np.ndarray, caption: str, counts: dict[tuple[int, int, int], int]
-) -> np.ndarray:
-    top, padding_px = picture.shape[0], max(0, _MIN_WIDTH_PX - picture.shape[1])
+def _with_legend(picture: np.ndarray, caption: str, census: Census) -> np.ndarray:
+    top = picture.shape[0]
+    padding_px = max(0, len(STYLES) * _LEGEND_STEP_PX - picture.shape[1])
     picture = cv2.copyMakeBorder(
         picture, 0, _BAR_HEIGHT_PX, 0, padding_px, cv2.BORDER_CONSTANT, value=_BAR_COLOUR
     )
-    _text(picture, caption, (12, top + 21), TEXT)
-    kinds = {MATCHED: "matched", UNMATCHED: "unmatched", MISSING: "missing"}
-    for place, (colour, kind) in enumerate(kinds.items()):
-        left = 21 + 170 * place
-        _mark(picture, (left, top + 41), colour)
-        _text(picture, f"{counts[colour]} {kind}", (left + 16, top + 46), colour)
+    _text(picture, caption, (12, top + 21), _CAPTION_COLOUR)
+    for place, (kind, style) in enumerate(STYLES.items()):
+        left = 22 + _LEGEND_STEP_PX * place
+        _mark(picture, (left, top + 41), style)
+        count = len(getattr(census, kind).xy_px)
+        _text(picture, f"{count} {kind}", (left + 17, top + 46), style.colour)
     return picture

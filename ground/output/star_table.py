@@ -28,6 +28,6 @@ def star_table(spots: Spots, fix: Fix) -> str:
         f"{xy_px[i, 0]:.4f},{xy_px[i, 1]:.4f},{flux[i]:.6g},"
         f"{fix.hip[i]},{star_name(fix.hip[i]) or ''},{magnitude[i]:.2f},"
         f"{ra_deg[i]:.6f},{dec_deg[i]:.6f},{residual_px[i, 0]:.3f},{residual_px[i, 1]:.3f}"
-        for i in np.argsort(fix.spot_indices)
+        for i in np.argsort(-flux, kind="stable")
     )
     return "\n".join([HEADER, *rows, ""])

@@ -36,6 +36,10 @@ def test_the_same_spots_however_they_were_saved(tmp_path, text, encoding):
     assert read(tmp_path, text, encoding) == {0: SPOTS}
 
 
+def test_a_centroid_just_off_the_sensor_is_left_out(tmp_path):
+    assert read(tmp_path, "x,y,flux\n-0.5,767.5,1\n1024,5,2\n") == {0: [[-0.5, 767.5, 1]]}
+
+
 def test_five_magnitudes_are_a_hundredth_of_the_flux(tmp_path):
     bright, faint = read(tmp_path, "x,y,mag\n1,1,-1.5\n2,2,3.5\n")[0]
     assert bright[2] / faint[2] == pytest.approx(100)

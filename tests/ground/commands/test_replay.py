@@ -1,0 +1,121 @@
+import cv2
+import numpy as np
+import pytest
+
+from flight.config.tracker import Config
+from flight.geometry.rotations import matrix_from_pointing, matrix_from_rotvec
+from flight.link.decoder import Decoder
+from flight.link.packets import SOLUTION, STAR_LIST
+from flight.loop.stepper import Step, Stepper
+from flight.recording.recorder import Recorder
+from ground.output.console import Console
+from ground.playback import Playback
+from ground.replay import replay
+from ground.sim.detector import DetectorSettings
+from ground.sim.renderer import Renderer
+from tests.support.desktop import CAMERA, error_px, run
+
+RATE_DEG_S = np.array([0.3, -0.2, 0.5])
+ATTITUDES = [
+    matrix_from_pointing(83, -3, 25) @ matrix_from_rotvec(np.radians(RATE_DEG_S) * n / 2)
+    for n in range(12)
+]
+
+
+@pytest.fixture(scope="module")
+def frames():
+    sky = Renderer(CAMERA, DetectorSettings(bits=8, gain=4))
+    return [sky.render(each, np.radians(RATE_DEG_S), n / 2) for n, each in enumerate(ATTITUDES)]
+
+
+@pytest.fixture
+def folder(tmp_path, frames):
+    for number, frame in enumerate(frames):
+        cv2.imwrite(str(tmp_path / f"frame{number}.png"), frame.pixels)
+    (tmp_path / "notes.txt").write_text("clear night")
+    return tmp_path
+
+
+def test_a_folder_is_tracked_in_order_through_a_damaged_frame(folder, capfd):
+    (folder / "frame5.png").write_bytes((folder / "frame5.png").read_bytes()[:5000])
+    result = run(capfd, "replay", folder, "--fov", 15, "--json")
+    records = result.records
+    assert result.status == 1
+    assert "frame5.png: the PNG data is truncated" in result.err
+    assert [r["file"] for r in records] == [str(folder / f"frame{n}.png") for n in range(12)]
+    assert [r["frame"] for r in records if not r["solved"]] == [5]
+    assert [records[n]["mode"] for n in (0, 4, 5, 6)] == [
+        "lost_in_space",
+        "tracking",
+        "coasting",
+        "tracking",
+    ]
+    assert records[5]["reason"] == "bad_frame"
+    assert max(error_px(r, a) for r, a in zip(records, ATTITUDES, strict=True) if r["solved"]) < 0.5
+    np.testing.assert_allclose(records[-1]["rate_deg_s"], RATE_DEG_S, atol=0.02)
+
+
+def test_fps_scales_the_rate_and_a_stray_picture_does_not_set_the_size(folder, capfd):
+    cv2.imwrite(str(folder / "a-logo.png"), np.zeros((50, 70), np.uint8))
+    result = run(capfd, "replay", folder, "--fov", 15, "--fps", 4, "--json")
+    assert "a-logo.png: 70x50 px, but the camera's frames are 800x600" in result.err
+    assert [r["solved"] for r in result.records] == [False] + [True] * 12
+    np.testing.assert_allclose(result.records[-1]["rate_deg_s"], 2 * RATE_DEG_S, atol=0.04)
+
+
+def test_a_video_runs_at_its_own_rate(tmp_path, capfd, frames):
+    codec = cv2.VideoWriter.fourcc(*"FFV1")
+    video = cv2.VideoWriter(str(tmp_path / "sky.avi"), codec, 1.0, (800, 600), isColor=False)
+    for frame in frames[::2]:
+        video.write(frame.pixels)
+    video.release()
+    result = run(capfd, "replay", tmp_path / "sky.avi", "--fov", 15, "--out", tmp_path)
+    assert result.status == 0
+    *_, last, tally = result.out.splitlines()
+    assert tally == "6 of 6 frames solved"
+    np.testing.assert_allclose(list(map(float, last.split()[-4:-1])), RATE_DEG_S, atol=0.02)
+    assert (tmp_path / "sky-000005-annotated.png").exists()
+
+
+def test_a_recording_needs_no_config_and_repeats_its_solutions(
+    tmp_path, capfd, frames, monkeypatch
+):
+    for wait in ("_FRAME_PATIENCE_S", "_CLOSE_S"):  # a loaded machine must drop no frame
+        monkeypatch.setattr(f"flight.recording.recorder.{wait}", 60)
+    config = Config.from_fov(15)
+    steps = [Step(n, f.time_s, f, unix_offset_s=1.8e9) for n, f in enumerate(frames[:4])]
+    recorder, stepper = Recorder(tmp_path / "run", config, 10**8, print), Stepper(config)
+    for step in steps:
+        recorder.add_step(step)
+    recorder.close()
+    records = run(capfd, "replay", tmp_path / "run", "--json").records
+    assert [r["quaternion"] for r in records] == [
+        stepper.step(s).quaternion.tolist() for s in steps
+    ]
+
+
+def test_the_station_is_fed_telemetry(folder):
+    class Station:
+        def feed(self, data):
+            packets.extend(decoder.feed(data))
+
+    packets, decoder = [], Decoder()
+    with Console(as_json=True, frames=None) as console:
+        replay(Playback(folder, Config.from_fov(15), 100.0), console, None, Station())
+    assert [packet.kind for packet in packets] == [SOLUTION, STAR_LIST] * 12
+    assert error_px(packets[0].fields, ATTITUDES[0]) < 0.5
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ([], "give --fov or --config"),
+        (["--fov", 15, "--fps", 0], "--fps must be"),
+        (["--fov", 15, "--fps", "nan"], "--fps must be"),
+        (["--config", "default"], "none of its frames could be used"),
+    ],
+)
+def test_refusals(folder, capfd, options, cause):
+    result = run(capfd, "replay", folder, *options)
+    assert result.status == 2
+    assert cause in result.err
