@@ -1,7 +1,8 @@
 // What the three kinds of drawing share.
 
 const style = getComputedStyle(document.body);
-const LABEL_HEIGHT = 13;
+const LABEL_HEIGHT = 12;
+const LABEL_GAP = 4;
 
 export const colour = (name) => style.getPropertyValue(`--${name}`).trim();
 
@@ -51,29 +52,37 @@ export function write(context, text, [x, y], fill, align = "center") {
 }
 
 /**
- * Gives a function that labels a point on its right or left, whichever hides fewer `marks`,
- * or not at all if other labels are in the way.
+ * Gives a function that labels a point on whichever side hides the fewest `marks`, or not at all
+ * if other labels are in the way.
  */
-export function labeller(context, left, right, marks = []) {
+export function labeller(context, bounds, { marks = [], besideOnly = false }) {
   const taken = [];
+  const isFree = (box) =>
+    box.left >= bounds.left &&
+    box.right <= bounds.right &&
+    box.y - LABEL_HEIGHT / 2 >= bounds.top &&
+    box.y + LABEL_HEIGHT / 2 <= bounds.bottom &&
+    !taken.some((other) => overlap(box, other));
+  const hidden = (box) => marks.filter(([x, y]) => overlap(box, { left: x, right: x, y })).length;
   return (text, [x, y], gap, fill) => {
     const width = context.measureText(text).width;
-    const hidden = (start) =>
-      marks.filter(
-        (mark) => Math.abs(mark[1] - y) < 10 && mark[0] > start - 4 && mark[0] < start + width + 4,
-      ).length;
-    const isFree = (start) =>
-      start >= left &&
-      start + width <= right &&
-      taken.every(
-        (box) =>
-          Math.abs(box.y - y) >= LABEL_HEIGHT || start > box.end || start + width < box.start,
-      );
-    const [start] = [x + gap, x - gap - width].filter(isFree).sort((a, b) => hidden(a) - hidden(b));
-    if (start === undefined) return;
-    taken.push({ start: start - 4, end: start + width + 4, y });
+    const sides = [
+      [x + gap, y],
+      [x - gap - width, y],
+      [x - width / 2, y + gap + 5],
+      [x - width / 2, y - gap - 5],
+    ].map(([left, y]) => ({ left, right: left + width, y }));
+    const free = sides.slice(0, besideOnly ? 2 : 4).filter(isFree);
+    const [box] = free.sort((a, b) => hidden(a) - hidden(b));
+    if (!box) return;
+    taken.push(box);
     Object.assign(context, { strokeStyle: colour("space"), lineWidth: 3, textAlign: "left" });
-    context.strokeText(text, start, y);
-    write(context, text, [start, y], fill, "left");
+    context.strokeText(text, box.left, box.y);
+    write(context, text, [box.left, box.y], fill, "left");
   };
 }
+
+const overlap = (a, b) =>
+  Math.abs(a.y - b.y) < LABEL_HEIGHT &&
+  a.left < b.right + LABEL_GAP &&
+  b.left < a.right + LABEL_GAP;

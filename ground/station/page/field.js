@@ -4,6 +4,7 @@ import { begin, colour, disc, labeller, line, ring, write } from "./canvas.js";
 import { byId, fixed, setText } from "./text.js";
 
 const canvas = byId("field");
+const MARGIN = 10; // for the ring of a star on the edge
 const MOST_LABELS = 14;
 const HOVER_REACH = 14;
 const COMPASS_ARM = 17;
@@ -28,7 +29,7 @@ function describe(star) {
 export function drawField(field) {
   const { context, width, height } = begin(canvas);
   const [widthPx, heightPx] = field?.size_px ?? [4, 3];
-  const scale = Math.min((width - 2) / widthPx, (height - 2) / heightPx);
+  const scale = Math.min((width - MARGIN) / widthPx, (height - MARGIN) / heightPx);
   const size = [widthPx * scale, heightPx * scale];
   const [left, top] = [(width - size[0]) / 2, (height - size[1]) / 2];
   drawFrame(context, left, top, size);
@@ -42,7 +43,7 @@ export function drawField(field) {
   }));
   const isMeasured = field?.source === "star_list";
   drawn.forEach((star) => drawStar(context, star, isMeasured));
-  drawNames(context, left + 3, left + size[0] - 3);
+  drawNames(context, { left: 0, right: width, top: 0, bottom: height });
   if (field?.compass) drawCompass(context, field.compass, [left + 34, top + size[1] - 34]);
   if (!drawn.length) {
     const message = isMeasured ? "No spots in this frame" : "No attitude, and no star list";
@@ -86,13 +87,9 @@ function named() {
   return [...withNames, ...numbered].slice(0, MOST_LABELS);
 }
 
-function drawNames(context, left, right) {
-  const place = labeller(
-    context,
-    left,
-    right,
-    drawn.map((star) => star.at),
-  );
+function drawNames(context, bounds) {
+  const marks = drawn.map((star) => star.at);
+  const place = labeller(context, bounds, { marks });
   for (const star of named()) {
     place(label(star), star.at, star.radius + 7, colour(star.name ? "text" : "muted"));
   }

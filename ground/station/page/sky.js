@@ -70,7 +70,9 @@ function drawBackground(context, sky, project, width) {
 }
 
 function drawLabels(context, sky, project, width) {
-  const place = labeller(context, 0, width);
+  const bounds = { left: 0, right: width, top: 0, bottom: Infinity };
+  // Among so many dots, a name above or below one could be taken for another's.
+  const place = labeller(context, bounds, { besideOnly: true });
   for (const hours of [6, 12, 18]) place(`${hours}h`, project([hours * 15, -4]), 2, "#5f6f90");
   for (const decDeg of [-60, -30, 30, 60]) {
     place(`${decDeg > 0 ? "+" : "−"}${Math.abs(decDeg)}°`, project([360, decDeg]), 6, "#5f6f90");
