@@ -4,6 +4,7 @@ from flight.centroids.extractor import SpotExtractor
 from flight.config.tracker import Config
 from flight.identify.identifier import Identifier
 from flight.identify.spd_cache import spd_for
+from flight.precompile import compiling_meanwhile
 from flight.rate.estimator import open_estimator
 from flight.tracker import Tracker
 
@@ -11,5 +12,7 @@ from flight.tracker import Tracker
 def open_tracker(config: Config, width_px: int, height_px: int) -> Tracker:
     """A tracker for frames of this size, with its SPD and model loaded and its kernels ready."""
     camera = config.camera.model(width_px, height_px)
-    identifier = Identifier(camera, spd_for(camera, config.identify), config.camera.calibrated)
+    with compiling_meanwhile():
+        spd = spd_for(camera, config.identify)
+    identifier = Identifier(camera, spd, config.camera.calibrated)
     return Tracker(SpotExtractor(), identifier, open_estimator(config.rate))

@@ -21,6 +21,7 @@ from flight.identify.identifier import Identifier
 from flight.identify.schedule import SCALE_REACH
 from flight.identify.spd import Recipe
 from flight.identify.spd_cache import spd_for
+from flight.precompile import compiling_meanwhile
 from flight.solution import Estimate, Fix, Mode, Reason, Solution, Spots
 
 Size = tuple[int, int]
@@ -99,7 +100,8 @@ class Solver:
     def _open(self, guess: _Guess, size: Size) -> Identifier:
         camera = guess.camera.model(*size)
         searches = 1 if guess == self._stated else len(FIELD_LADDER_DEG)
-        spd = spd_for(camera, guess.identify, _build_with_progress)
+        with compiling_meanwhile():
+            spd = spd_for(camera, guess.identify, _build_with_progress)
         return Identifier(camera, spd, guess.camera.calibrated, searches)
 
     def _ladder(self, mirrored: bool) -> Iterator[_Guess]:

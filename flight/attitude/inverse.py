@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from flight.jit import kernel
+from flight.jit import subkernel
 
 
-@kernel
+@subkernel
 def invert_in_place(matrix: np.ndarray, log_pivots: np.ndarray) -> bool:
     """Gauss-Jordan, which needs no row swaps. False if the matrix is not positive definite."""
     size = len(log_pivots)

@@ -12,17 +12,17 @@ import numpy as np
 
 from flight.geometry.camera_model import CameraModel
 from flight.geometry.vectors import Vector, unit
-from flight.jit import kernel
+from flight.jit import subkernel
 
 _INNER_RADIUS = 0.65  # of the corner's: with the corner itself, spreads the error left evenly
 
 
-@kernel
+@subkernel
 def magnification(plane: Vector, lens: np.ndarray) -> float:
     return lens[0] + lens[1] * plane[2]
 
 
-@kernel
+@subkernel
 def ray_through_lens(plane: Vector, lens: np.ndarray) -> Vector:
     factor = magnification(plane, lens)
     return unit((plane[0] * factor, plane[1] * factor, 1.0))

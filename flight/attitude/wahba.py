@@ -11,7 +11,7 @@ import numpy as np
 from flight.attitude.inverse import invert_in_place
 from flight.attitude.lens import magnification, ray_through_lens
 from flight.geometry.vectors import Vector, add_scaled, cross, dot, rotate, row, set_row, unit
-from flight.jit import Record, kernel
+from flight.jit import Record, subkernel
 
 MAX_PAIRS = 96
 UNKNOWNS = 5  # a small turn about camera x, y and z; the lens's scale and bend
@@ -39,7 +39,7 @@ FIT = np.dtype(
 )
 
 
-@kernel
+@subkernel
 def start_from_two_pairs(fit: Record, first: int, second: int) -> None:
     """TRIAD: align the first pair exactly, and take the roll from the second."""
     ray = ray_through_lens(row(fit.plane, first), fit.lens)
@@ -53,7 +53,7 @@ def start_from_two_pairs(fit: Record, first: int, second: int) -> None:
         set_row(fit.camera_from_icrs, axis, add_scaled(partial, ray_third[axis], star_third))
 
 
-@kernel
+@subkernel
 def ray_jacobian(plane: Vector, lens: np.ndarray) -> tuple[Vector, Vector, Vector, Vector, Vector]:
     """How each unknown moves a spot's ray relative to the stars."""
     x, y, z = ray_through_lens(plane, lens)
@@ -64,7 +64,7 @@ def ray_jacobian(plane: Vector, lens: np.ndarray) -> tuple[Vector, Vector, Vecto
     return (0.0, -z, y), (z, 0.0, -x), (-y, x, 0.0), by_scale, by_bend
 
 
-@kernel
+@subkernel
 def ray_variance(fit: Record, plane: Vector) -> float:
     """The fit's uncertainty at a spot, summed over both directions on the sky."""
     jacobian = ray_jacobian(plane, fit.lens)
@@ -75,13 +75,13 @@ def ray_variance(fit: Record, plane: Vector) -> float:
     return total
 
 
-@kernel
+@subkernel
 def _residual(fit: Record, pair: int) -> Vector:
     star = rotate(fit.camera_from_icrs, row(fit.star_icrs, pair))
     return add_scaled(star, -1.0, ray_through_lens(row(fit.plane, pair), fit.lens))
 
 
-@kernel
+@subkernel
 def _form_normal_equations(fit: Record) -> None:
     information = fit.covariance  # until it is inverted
     for a in range(UNKNOWNS):
@@ -100,7 +100,7 @@ def _form_normal_equations(fit: Record) -> None:
                 information[a, b] += weight * dot(jacobian[a], jacobian[b])
 
 
-@kernel
+@subkernel
 def _step(fit: Record, unknown: int) -> float:
     total = 0.0
     for other in range(UNKNOWNS):
@@ -108,7 +108,7 @@ def _step(fit: Record, unknown: int) -> float:
     return total
 
 
-@kernel
+@subkernel
 def _turn_camera(camera_from_icrs: np.ndarray, turn_rad: Vector) -> None:
     """Cayley's form: exactly a rotation, and the wanted one to second order."""
     gain = 1 / (1 + dot(turn_rad, turn_rad) / 4)
@@ -120,7 +120,7 @@ def _turn_camera(camera_from_icrs: np.ndarray, turn_rad: Vector) -> None:
             camera_from_icrs[axis, column] = turned[axis]
 
 
-@kernel
+@subkernel
 def solve_wahba(fit: Record) -> float:
     """Improve the attitude and lens in place. Returns the loss, or infinity if it cannot."""
     for _ in range(_MAX_ITERATIONS):

@@ -6,7 +6,7 @@ light. Measuring the noise of that same quantity takes in JPEG blocks, row patte
 
 import numpy as np
 
-from flight.jit import kernel
+from flight.jit import kernel, subkernel
 
 ARM_PX = 4  # clear of a star that suits this level of the pyramid
 TILE_PX = 64
@@ -31,7 +31,7 @@ def _symmetric_steps(first: int, last: int, count: int) -> np.ndarray:
     return steps
 
 
-@kernel
+@subkernel
 def contrast(smooth: np.ndarray, y: int, x: int) -> int:
     """Four times the pixel's height above the mean of the cross's ends."""
     ends = (
@@ -72,11 +72,16 @@ def measure_noise(
             sigma[tile_y, tile_x] = mean * _SIGMA_PER_CLIPPED_MEAN / 4
 
 
-@kernel
-def mark_row(smooth: np.ndarray, y: int, threshold: np.ndarray, marks: np.ndarray) -> None:
-    """Mark the pixels of a row whose contrast passes its threshold; both start at the margin."""
-    middle, above, below = smooth[y], smooth[y - ARM_PX], smooth[y + ARM_PX]
-    for i in range(len(middle) - 2 * ARM_PX):
-        across = np.int32(middle[i]) + np.int32(middle[i + 2 * ARM_PX])
-        ends = np.int32(across + np.int32(above[i + ARM_PX]) + np.int32(below[i + ARM_PX]))
-        marks[i] = np.int32(4 * np.int32(middle[i + ARM_PX]) - ends) > threshold[i]
+@subkernel
+def mark_row(smooth: np.ndarray, y: int, threshold: np.ndarray, marks: np.ndarray) -> bool:
+    """Mark where a row's contrast passes its threshold, from the margin on. True if anywhere."""
+    # Slices instead of offsets spare each index a check for sign, so that the loop vectorises.
+    left, centre, right = smooth[y], smooth[y][ARM_PX:], smooth[y][2 * ARM_PX :]
+    above, below = smooth[y - ARM_PX][ARM_PX:], smooth[y + ARM_PX][ARM_PX:]
+    anywhere = False
+    for i in range(len(right)):
+        ends = np.int32(left[i]) + np.int32(right[i]) + np.int32(above[i]) + np.int32(below[i])
+        marked = np.int32(4 * np.int32(centre[i]) - ends) > threshold[i]
+        marks[i] = marked
+        anywhere |= marked
+    return anywhere

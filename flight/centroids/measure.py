@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from flight.jit import Record, kernel
+from flight.jit import Record, subkernel
 
 _RING_POINTS = 16
 _RING_RADIUS_PX = 5.2
@@ -14,6 +14,7 @@ _RING_DY = np.round(_RING_RADIUS_PX * np.sin(_RING_ANGLES)).astype(np.int64)
 _MIN_HEIGHT_SIGMAS = 3.8
 # The ring's middle half may span this much of the height. Leaves, edges and clouds span more.
 _MAX_CLUTTER = 0.45
+_SIGMA_PER_CLUTTER = 0.55  # 0.7 on average, but a span of sixteen values is a rough measure
 _REACH_PX = 7  # a spot that spreads farther belongs to a coarser level
 _WINDOW_PX = 2 * _REACH_PX + 1
 # Light counts from this contour up: low for a small pixel-phase error, but clear of the noise.
@@ -24,12 +25,12 @@ SPOT = np.dtype(
         ("x_px", "f8"),
         ("y_px", "f8"),
         ("flux", "f8"),
-        ("height", "f8"),  # of the smoothed peak
         ("background", "f8"),
         ("width_px", "f8"),  # sigma, smoothing included
-        ("significance", "f8"),  # height over noise
+        ("significance", "f8"),  # height over the noise, or over the clutter round it
         ("peak", "f8"),  # brightest raw pixel, above the background
         ("level", "i8"),
+        ("whole", "?"),  # sure, and sharp at its level
         ("kept", "?"),
     ],
     align=True,
@@ -46,16 +47,7 @@ SCRATCH = np.dtype(
 )
 
 
-@kernel
-def is_peak(smooth: np.ndarray, y: int, x: int) -> bool:
-    """Of equal neighbours, the first in reading order is the peak."""
-    value = smooth[y, x]
-    before = max(smooth[y - 1, x - 1], smooth[y - 1, x], smooth[y - 1, x + 1], smooth[y, x - 1])
-    after = max(smooth[y + 1, x - 1], smooth[y + 1, x], smooth[y + 1, x + 1], smooth[y, x + 1])
-    return value > before and value >= after
-
-
-@kernel
+@subkernel
 def _read_ring(smooth: np.ndarray, y: int, x: int, scratch: Record) -> tuple[float, float]:
     """The mean and the span of the middle half of the values round a peak."""
     for i in range(_RING_POINTS):
@@ -74,7 +66,7 @@ def _read_ring(smooth: np.ndarray, y: int, x: int, scratch: Record) -> tuple[flo
     return total / (high - low), float(scratch.sorted_ring[high] - scratch.sorted_ring[low - 1])
 
 
-@kernel
+@subkernel
 def _light_above(
     smooth: np.ndarray, y: int, x: int, contour: float, scratch: Record
 ) -> tuple[float, float, float]:
@@ -108,7 +100,7 @@ def _light_above(
     return light, moment_x / light, moment_y / light
 
 
-@kernel
+@subkernel
 def measure_spot(
     smooth: np.ndarray, y: int, x: int, sigma: float, scratch: Record, spot: Record
 ) -> bool:
@@ -126,5 +118,8 @@ def measure_spot(
         1 - share + share * math.log(share)
     )  # a Gaussian's share above the contour
     spot.width_px = math.sqrt(spot.flux / (2 * math.pi * height))
-    spot.height, spot.background, spot.significance = height, background, height / sigma
+    spot.background, spot.significance = (
+        background,
+        height / max(sigma, _SIGMA_PER_CLUTTER * clutter),
+    )
     return True

@@ -4,53 +4,53 @@ import math
 
 import numpy as np
 
-from flight.jit import kernel
+from flight.jit import subkernel
 
 Vector = tuple[float, float, float]
 
 
-@kernel
+@subkernel
 def row(array: np.ndarray, index: int) -> Vector:
     return np.float64(array[index, 0]), np.float64(array[index, 1]), np.float64(array[index, 2])
 
 
-@kernel
+@subkernel
 def set_row(array: np.ndarray, index: int, v: Vector) -> None:
     array[index, 0], array[index, 1], array[index, 2] = v
 
 
-@kernel
+@subkernel
 def dot(a: Vector, b: Vector) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-@kernel
+@subkernel
 def cross(a: Vector, b: Vector) -> Vector:
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
-@kernel
+@subkernel
 def add_scaled(a: Vector, factor: float, b: Vector) -> Vector:
     return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]
 
 
-@kernel
+@subkernel
 def squared_distance(a: Vector, b: Vector) -> float:
     return (a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 + (a[2] - b[2]) ** 2
 
 
-@kernel
+@subkernel
 def unit(v: Vector) -> Vector:
     inverse_length = 1 / math.sqrt(dot(v, v))
     return v[0] * inverse_length, v[1] * inverse_length, v[2] * inverse_length
 
 
-@kernel
+@subkernel
 def rotate(matrix: np.ndarray, v: Vector) -> Vector:
     return dot(row(matrix, 0), v), dot(row(matrix, 1), v), dot(row(matrix, 2), v)
 
 
-@kernel
+@subkernel
 def tangent_axes(direction: Vector) -> tuple[Vector, Vector]:
     """Two unit vectors that make a right-handed frame with `direction` as its z."""
     helper = (1.0, 0.0, 0.0) if abs(direction[0]) < 0.7 else (0.0, 1.0, 0.0)

@@ -8,7 +8,7 @@ from flight.geometry.vectors import Vector, add_scaled, cross, dot, row, squared
 from flight.identify.false_match import log10_false_match
 from flight.identify.matching import MIN_PAIRS, drop_pair, leverage, nearest_star, refit, worst_pair
 from flight.identify.spd import Stars
-from flight.jit import Record, kernel
+from flight.jit import Record, spliced, subkernel
 
 _MAX_SECOND_CHANCES = 3
 _NEAR_MISS_LOG10 = 7.0  # above the limit: one stray pair can cost this much
@@ -20,7 +20,7 @@ _MAX_ROLL_SIGMA_RAD = math.radians(0.25)
 _INFLUENTIAL_LEVERAGE = 0.6
 
 
-@kernel
+@subkernel
 def _is_unlikely_by_luck(work: Record, stars: Stars) -> bool:
     limit = work.given.log10_false_match_limit
     for _ in range(_MAX_SECOND_CHANCES):
@@ -37,17 +37,17 @@ def _is_unlikely_by_luck(work: Record, stars: Stars) -> bool:
     return False
 
 
-@kernel
+@subkernel
 def _paired_ray(work: Record, pair: int) -> Vector:
     return ray_through_lens(row(work.fit.plane, pair), work.fit.lens)
 
 
-@kernel
+@subkernel
 def _reflect(ray: Vector, normal: Vector) -> Vector:
     return add_scaled(ray, -2 * dot(ray, normal), normal)
 
 
-@kernel
+@subkernel
 def _mirror_does_as_well(work: Record, normal: Vector, gate_rad2: float) -> bool:
     pairs, strays = work.fit.count, 0
     for pair in range(pairs):
@@ -62,7 +62,7 @@ def _mirror_does_as_well(work: Record, normal: Vector, gate_rad2: float) -> bool
     return matched >= pairs
 
 
-@kernel
+@subkernel
 def _could_be_mirrored(work: Record) -> bool:
     """Stars in a row, or placed evenly about one, also match their own mirror image.
 
@@ -87,7 +87,7 @@ def _could_be_mirrored(work: Record) -> bool:
     return False
 
 
-@kernel
+@subkernel
 def _is_precise(work: Record) -> bool:
     """A tight group plus one lucky far spot looks precise, so no single pair may decide it."""
     fit, variance_factor = work.fit, work.variance_factor
@@ -109,6 +109,6 @@ def _is_precise(work: Record) -> bool:
     return 0 < boresight_rad2 < boresight_limit_rad**2 and 0 < roll_rad2 < _MAX_ROLL_SIGMA_RAD**2
 
 
-@kernel
+@spliced
 def accept(work: Record, stars: Stars) -> bool:
     return _is_unlikely_by_luck(work, stars) and not _could_be_mirrored(work) and _is_precise(work)

@@ -13,7 +13,7 @@ import math
 
 from flight.identify.matching import MIN_PAIRS, freedom
 from flight.identify.spd import Stars
-from flight.jit import Record, kernel
+from flight.jit import Record, subkernel
 
 # What an uncalibrated lens may be, as (scale, bend); a fit outside is refused.
 LENS_REACH = (0.2, 0.2)
@@ -22,13 +22,13 @@ _DEPTH_CLASSES = 6  # a match is scored against the brightest 1, 1/√2, 1/2, ..
 _LEAST_LOSS = 1e-3  # for each degree of freedom: rounding must not pass for precision
 
 
-@kernel
+@subkernel
 def _log_ball_volume(dimensions: int, squared_radius: float) -> float:
     squared_radius = max(squared_radius, _LEAST_LOSS * dimensions)
     return dimensions / 2 * math.log(math.pi * squared_radius) - math.lgamma(dimensions / 2 + 1)
 
 
-@kernel
+@subkernel
 def _log_ways_to_choose(pairs: int, last_spot: int) -> float:
     """The sets of this size that end on that spot, over their share of the total chance."""
     skipped = last_spot + 1 - pairs
@@ -37,7 +37,7 @@ def _log_ways_to_choose(pairs: int, last_spot: int) -> float:
     return sets + math.log((pairs - 2.0) * (pairs - 1.0) * (skipped + 1.0) * (skipped + 2.0))
 
 
-@kernel
+@subkernel
 def follows_prediction(work: Record) -> bool:
     trace = 0.0
     for axis in range(3):
@@ -48,7 +48,7 @@ def follows_prediction(work: Record) -> bool:
     return reach_rad > 0 and (trace - 1) / 2 > math.cos(reach_rad)
 
 
-@kernel
+@subkernel
 def _log_attitude_area(work: Record) -> float:
     reach_rad = work.given.prediction_reach_rad
     volume = 4 / 3 * math.pi * reach_rad**3 if follows_prediction(work) else _ALL_ATTITUDES
@@ -58,7 +58,7 @@ def _log_attitude_area(work: Record) -> float:
     return math.log(volume) + (pivots[0] + pivots[1] + pivots[2]) / 2
 
 
-@kernel
+@subkernel
 def _loss_of_expected_lens(work: Record) -> float:
     """How much the loss would rise if the lens were held at its expected value."""
     c = work.fit.covariance
@@ -67,7 +67,7 @@ def _loss_of_expected_lens(work: Record) -> float:
     return form / (c[3, 3] * c[4, 4] - c[3, 4] ** 2)
 
 
-@kernel
+@subkernel
 def _log_tube_width(work: Record, pairs: int, loss: float) -> float:
     """The ball across the surface. A free lens is either as expected, or anywhere in reach."""
     if not work.given.lens_is_free:
@@ -79,7 +79,7 @@ def _log_tube_width(work: Record, pairs: int, loss: float) -> float:
     return min(expected, anywhere) + math.log(2.0)
 
 
-@kernel
+@subkernel
 def _log_densities(work: Record, stars: Stars, pairs: int) -> float:
     """The log of ρ^k, in the units that the weights give each spot."""
     deepest = 0
@@ -96,7 +96,7 @@ def _log_densities(work: Record, stars: Stars, pairs: int) -> float:
     return total
 
 
-@kernel
+@subkernel
 def log10_false_match(work: Record, stars: Stars) -> float:
     """The bound for all the pairs or, until one passes, for those of the brighter spots alone."""
     fit = work.fit

@@ -7,8 +7,8 @@ import numpy as np
 
 from flight.attitude.lens import corrected_camera
 from flight.geometry.camera_model import CameraModel
-from flight.identify.schedule import plan_search
-from flight.identify.search import BY_PREDICTION, UNIDENTIFIED, search
+from flight.identify.schedule import TRACKING_PASS, plan_search
+from flight.identify.search import search
 from flight.identify.spd import Spd, field_side_rad
 from flight.identify.workspace import WORKSPACE
 from flight.jit import new_record
@@ -43,7 +43,6 @@ class Identifier:
         self._work = work = new_record(WORKSPACE)
         self._given, self._fit, self._field = work["given"], work["fit"], work["field"]
         self._source = work["scene"]["source"]
-        self._given["pattern_radius_rad"] = spd.pattern_radius_rad
         self._given["field_rad"] = self._field_rad
         self._given["half_extent"] = np.abs(camera.plane_from_pixels([-0.5, -0.5]))
         self._given["corner_tan"] = math.tan(self._corner_rad)
@@ -69,15 +68,13 @@ class Identifier:
         self._predict(prediction)
         plane_xy = self.camera.plane_from_pixels(spots.xy_px)
         outcome = self._search(plane_xy, self._sigma_px(spots) / self.camera.focal_px)
-        self.tracked = outcome == BY_PREDICTION
-        return None if outcome == UNIDENTIFIED else self._fix()
+        self.tracked = outcome == TRACKING_PASS
+        return None if outcome < 0 else self._fix()
 
     def _search(self, plane_xy: np.ndarray, sigma_rad: np.ndarray) -> int:
         spd = self.spd
         plane_xy = np.ascontiguousarray(plane_xy)
-        return search(
-            plane_xy, sigma_rad, spd.stars, spd.fine, spd.coarse, self._schedule, self._work
-        )
+        return search(plane_xy, sigma_rad, spd.stars, spd.layers, self._schedule, self._work)
 
     def _predict(self, prediction: Estimate | None) -> None:
         reach_rad = 0.0

@@ -9,7 +9,7 @@ from flight.attitude.wahba import ray_variance, solve_wahba, start_from_two_pair
 from flight.geometry.vectors import Vector, add_scaled, rotate, row, set_row, unit
 from flight.identify.sky_grid import SkyGrid, stars_within
 from flight.identify.vote import agrees
-from flight.jit import Record, kernel
+from flight.jit import Record, spliced, subkernel
 
 MIN_PAIRS = 3
 _MAX_ROUNDS = 8
@@ -25,18 +25,18 @@ _LENS_SIGMA = (0.1, 0.02)
 _FIXED_LENS_WEIGHT = 1e30
 
 
-@kernel
+@subkernel
 def freedom(work: Record, pairs: int) -> int:
     """How many of the pairs' coordinates are left over to test the fit."""
     return 2 * pairs - (5 if work.given.lens_is_free else 3)
 
 
-@kernel
+@subkernel
 def _apparent(grid: SkyGrid, star: int, given: Record) -> Vector:
     return unit(add_scaled(row(grid.directions_icrs, star), 1.0, row(given.velocity_over_c, 0)))
 
 
-@kernel
+@subkernel
 def _add_pair(work: Record, spot: int, star: int, direction_icrs: Vector) -> None:
     fit, pair = work.fit, work.fit.count
     work.field.pair_spot[pair], work.field.pair_star[pair] = spot, star
@@ -46,7 +46,7 @@ def _add_pair(work: Record, spot: int, star: int, direction_icrs: Vector) -> Non
     fit.count += 1
 
 
-@kernel
+@subkernel
 def drop_pair(work: Record, dropped: int) -> None:
     count, work.fit.count = work.fit.count, dropped
     for pair in range(dropped + 1, count):
@@ -54,7 +54,7 @@ def drop_pair(work: Record, dropped: int) -> None:
         _add_pair(work, spot, star, row(work.fit.star_icrs, pair))
 
 
-@kernel
+@subkernel
 def _doubt(work: Record) -> float:
     """The loss of the imagined extra residual, at a typical pair's weight."""
     total_variance = 0.0
@@ -63,7 +63,7 @@ def _doubt(work: Record) -> float:
     return (_DOUBT_FIELDS * work.given.field_rad) ** 2 * work.fit.count / total_variance
 
 
-@kernel
+@subkernel
 def refit(work: Record) -> float:
     """Solve, with the lens's prior weighed against the noise last measured. Returns the loss."""
     for unknown in range(2):
@@ -76,13 +76,13 @@ def refit(work: Record) -> float:
     return loss
 
 
-@kernel
+@subkernel
 def leverage(fit: Record, pair: int) -> float:
     """How many of a pair's two coordinates the fit simply follows."""
     return fit.weight[pair] * ray_variance(fit, row(fit.plane, pair))
 
 
-@kernel
+@subkernel
 def worst_pair(fit: Record) -> tuple[int, float]:
     """The pair whose removal would lower the loss most, and by about how much."""
     worst, most = 0, 0.0
@@ -93,7 +93,7 @@ def worst_pair(fit: Record) -> tuple[int, float]:
     return worst, most
 
 
-@kernel
+@spliced
 def _fit_without_outliers(work: Record) -> bool:
     for dropped in range(_MAX_OUTLIERS + 1):
         loss = refit(work)
@@ -109,7 +109,7 @@ def _fit_without_outliers(work: Record) -> bool:
     return True
 
 
-@kernel
+@subkernel
 def _seed_from_votes(work: Record, grid: SkyGrid, spot: int, star: int, winner: int) -> None:
     fit, votes = work.fit, work.votes
     fit.count = 0
@@ -133,7 +133,7 @@ def _seed_from_votes(work: Record, grid: SkyGrid, spot: int, star: int, winner: 
     work.variance_factor = _doubt(work)
 
 
-@kernel
+@subkernel
 def _gather_field(work: Record, grid: SkyGrid) -> None:
     field, lens = work.field, work.fit.lens
     corner_rad = math.atan(work.given.corner_tan * abs(lens[0] + lens[1]))
@@ -143,7 +143,7 @@ def _gather_field(work: Record, grid: SkyGrid) -> None:
         set_row(field.direction_icrs, i, _apparent(grid, field.star[i], work.given))
 
 
-@kernel
+@subkernel
 def nearest_star(field: Record, ray: Vector) -> tuple[int, float]:
     """Which star of the projected field is nearest to a ray, and its squared distance."""
     x, y, z = np.float32(ray[0]), np.float32(ray[1]), np.float32(ray[2])
@@ -156,7 +156,7 @@ def nearest_star(field: Record, ray: Vector) -> tuple[int, float]:
     return nearest, np.float64(least)
 
 
-@kernel
+@subkernel
 def _pair_up(work: Record) -> None:
     """Each spot claims its nearest star if the fit allows it, and each star takes the nearest."""
     fit, field, scene = work.fit, work.field, work.scene
@@ -182,7 +182,7 @@ def _pair_up(work: Record) -> None:
             _add_pair(work, spot, field.star[i], row(field.direction_icrs, i))
 
 
-@kernel
+@subkernel
 def grow_match(work: Record, grid: SkyGrid, spot: int, star: int, winner: int) -> bool:
     """Leaves the fitted pairs in the scene's order. False if the hypothesis falls apart."""
     _seed_from_votes(work, grid, spot, star, winner)

@@ -5,7 +5,7 @@ import numpy as np
 from flight.attitude.lens import ray_through_lens
 from flight.geometry.vectors import row, set_row
 from flight.identify.workspace import MAX_SPOTS, SPREAD_CELLS
-from flight.jit import Record, kernel
+from flight.jit import Record, subkernel
 
 # A tree or a roof gives many bright spots in one place. Those past a cell's share wait their turn.
 _SPOTS_PER_CELL = 3
@@ -14,12 +14,12 @@ _EDGE_COST = 4.0
 _RANK_OFFSET = 3.0  # the very brightest are hardly better references than the next few
 
 
-@kernel
+@subkernel
 def _cell(coordinate: float, half_extent: float) -> int:
     return int(min(max((coordinate / half_extent + 1) * SPREAD_CELLS / 2, 0.0), SPREAD_CELLS - 1.0))
 
 
-@kernel
+@subkernel
 def choose_spots(plane_xy: np.ndarray, sigma_rad: np.ndarray, given: Record, scene: Record) -> None:
     """Take the brightest spots, spread over the frame. They come brightest first."""
     count = 0
@@ -39,7 +39,7 @@ def choose_spots(plane_xy: np.ndarray, sigma_rad: np.ndarray, given: Record, sce
     scene.count = count
 
 
-@kernel
+@subkernel
 def order_references(scene: Record, centre_only: bool) -> None:
     """Bright and central spots first; or simply the most central."""
     for spot in range(scene.count):
@@ -53,7 +53,7 @@ def order_references(scene: Record, centre_only: bool) -> None:
         scene.reference[place], scene.reference_cost[place] = spot, cost
 
 
-@kernel
+@subkernel
 def try_lens(scene: Record, scale: float, bend: float) -> None:
     scene.lens[0], scene.lens[1] = scale, bend
     for spot in range(scene.count):

@@ -1,83 +1,90 @@
 """The order of the search, cheapest and likeliest first. Its length bounds the worst frame."""
 
+import math
+from enum import IntEnum
+from typing import NamedTuple
+
 import numpy as np
 
+from flight.identify.spd import COARSE, FINE, WIDE
 from flight.identify.workspace import MAX_SPOTS
 
 SCALE_REACH = 0.125  # a field given 10% too small is 11% short in scale, and more if wide
 MAX_VERIFICATIONS = 400  # a frame; a grid of dots would otherwise pass ballot after ballot
-
-# One pass takes some reference spots through one lens and one layer of the SPD.
-PASS = np.dtype(
-    [
-        ("coarse", "?"),
-        ("scale", "f8"),  # 0: the expected lens
-        ("bend", "f8"),
-        ("first_reference", "i8"),
-        ("end_reference", "i8"),
-        ("neighbours", "i8"),  # in the signal; 0 for the paper's signal
-        ("widen_bins", "i8"),
-        ("candidates", "i8"),  # for each reference
-        ("most_spots", "i8"),  # the pass is skipped for a scene with more
-    ],
-    align=True,
-)
+TRACKING_PASS = 0
 
 # Half a step moves the outermost neighbour by about a bin and a quarter.
 _COARSE_SCALE_STEP = 0.015
 _FINE_SCALE_STEP = 0.006
+_WIDE_SCALE_STEP = 0.008
 _BARREL_BENDS = (0.05, 0.11)  # cheap wide lenses; milder ones fit in the coarse bins as they are
+_EDGE_SHARE_OF_BEND = 0.6  # a stated field is edge to edge, so it includes this much of the bend
 _SPARSE_SPOTS = 16  # with so few neighbours many stars tie, and more of them need a look
 
 
-def _pass(
-    references: range,
-    neighbours: int,
-    candidates: int,
-    *,
-    coarse: bool = False,
-    lens: tuple[float, float] = (0.0, 0.0),
-    widen_bins: int = 1,
-    most_spots: int = MAX_SPOTS,
-) -> tuple:
-    return (
-        coarse,
-        *lens,
-        references.start,
-        references.stop,
-        neighbours,
-        widen_bins,
-        candidates,
-        most_spots,
-    )
+class Source(IntEnum):
+    """Where candidates come from."""
+
+    PREDICTION = 0
+    RADIAL = 1  # Spearman, with the radial signal
+    PAPER = 2  # Spearman, with the paper's signal
 
 
-def _scales(step: float) -> list[float]:
-    """From the nominal outwards."""
+class Pass(NamedTuple):
+    """Some reference spots, taken through one lens and one source of candidates."""
+
+    references: int
+    candidates: int  # for each reference
+    neighbours: int = 0  # in a radial signal
+    source: Source = Source.RADIAL
+    layer: int = FINE
+    widen_bins: int = 1
+    scale: float = 0.0  # 0: the expected lens
+    bend: float = 0.0
+    ballot_fields: float = 0.62  # a radius beyond the pattern's: a sparse field needs every voter
+    tolerance_fields: float = 0.003  # twice a distance's error at 1 px of noise in 1024
+    least_support: int = 3  # agreeing neighbours
+    brightest_spots: int = MAX_SPOTS  # only these propose and vote; all are matched afterwards
+    most_spots: int = MAX_SPOTS  # the pass is skipped for a scene with more
+
+
+_PASS = np.dtype(
+    [(name, "f8" if kind is float else "i8") for name, kind in Pass.__annotations__.items()]
+)
+_TRACK = Pass(8, 8, source=Source.PREDICTION, ballot_fields=1.0, least_support=2)
+_FIRST_LOOK = Pass(3, 4, 18)
+_WIDE = Pass(5, 12, 8, layer=WIDE, ballot_fields=1.05, tolerance_fields=0.004, brightest_spots=9)
+_COARSE = Pass(14, 8, 14, layer=COARSE, tolerance_fields=0.0055)
+_THOROUGH = (
+    Pass(48, 12, 32),  # noisy positions
+    Pass(48, 24, 48, widen_bins=0),  # good positions among many false spots
+    _WIDE._replace(references=9, candidates=32),
+    Pass(12, 96, 24, widen_bins=2, most_spots=_SPARSE_SPOTS),
+)
+
+
+def _over_scales(template: Pass, step: float, bend: float = 0.0) -> list[Pass]:
+    """From the nominal scale outwards."""
     steps = round(SCALE_REACH / step)
-    return [float(np.exp(step * n)) for n in sorted(range(-steps, steps + 1), key=abs)]
-
-
-def _sweep(references: range, neighbours: int, candidates: int, bend: float = 0.0) -> list[tuple]:
-    # The scale is that of the centre; the field, edge to edge, includes about 0.6 of the bend.
-    lenses = [(scale - 0.6 * bend, bend) for scale in _scales(_COARSE_SCALE_STEP)]
-    return [_pass(references, neighbours, candidates, coarse=True, lens=lens) for lens in lenses]
+    scales = (math.exp(step * n) for n in sorted(range(-steps, steps + 1), key=abs))
+    return [
+        template._replace(scale=scale - _EDGE_SHARE_OF_BEND * bend, bend=bend) for scale in scales
+    ]
 
 
 def plan_search(signal: str, lens_is_free: bool) -> np.ndarray:
+    passes = [_TRACK]
     if signal == "paper":
-        return np.array([_pass(range(1), 0, 1)], PASS)
-    first = [_pass(range(3), 18, 4)]
-    thorough = [
-        _pass(range(48), 32, 12),
-        _pass(range(8), 32, 96, widen_bins=0, most_spots=_SPARSE_SPOTS),
-        _pass(range(12), 24, 96, widen_bins=2, most_spots=_SPARSE_SPOTS),
-    ]
-    if not lens_is_free:
+        passes += [Pass(1, 1, source=Source.PAPER)]
+    elif not lens_is_free:
         # The coarse layer also bears what a calibration leaves out, such as a rolling shutter.
-        return np.array([*first, *thorough, _pass(range(12), 12, 8, coarse=True)], PASS)
-    passes = [*first, *_sweep(range(2), 10, 4), *thorough, *_sweep(range(14), 14, 8)]
-    for bend in _BARREL_BENDS:
-        passes += _sweep(range(5), 12, 6, bend)
-    passes += [_pass(range(6), 24, 6, lens=(scale, 0.0)) for scale in _scales(_FINE_SCALE_STEP)[1:]]
-    return np.array(passes, PASS)
+        passes += [_FIRST_LOOK, *_THOROUGH, _COARSE]
+    else:
+        quick = _COARSE._replace(references=2, candidates=4, neighbours=10, brightest_spots=24)
+        passes += [_FIRST_LOOK, *_over_scales(quick, _COARSE_SCALE_STEP), *_THOROUGH]
+        passes += _over_scales(_COARSE._replace(brightest_spots=32), _COARSE_SCALE_STEP)
+        passes += _over_scales(_WIDE, _WIDE_SCALE_STEP)[1:]
+        for bend in _BARREL_BENDS:
+            passes += _over_scales(quick._replace(references=5), _COARSE_SCALE_STEP, bend)
+        passes += _over_scales(Pass(5, 6, 24, brightest_spots=48), _FINE_SCALE_STEP)[1:]
+    return np.array(passes, _PASS)

@@ -9,7 +9,7 @@ import numpy as np
 
 from flight.geometry.vectors import Vector, dot, row, squared_distance, tangent_axes
 from flight.identify.spearman import MAX_FILLED_BINS, rank_signal
-from flight.jit import Record, kernel
+from flight.jit import Record, subkernel
 
 MAX_NEIGHBOURS = 256
 _SAME_POINT_RAD = 1e-6
@@ -26,7 +26,7 @@ NEIGHBOURS = np.dtype(
 )
 
 
-@kernel
+@subkernel
 def find_neighbours(
     centre: Vector,
     directions: np.ndarray,
@@ -52,7 +52,7 @@ def find_neighbours(
     neighbours.count = count
 
 
-@kernel
+@subkernel
 def _place_of(signal: Record, wanted_bin: int) -> int:
     """Where the signal lists a bin, or its count if it does not."""
     place = signal.count
@@ -62,7 +62,7 @@ def _place_of(signal: Record, wanted_bin: int) -> int:
     return place
 
 
-@kernel
+@subkernel
 def radial_signal(
     neighbours: Record, radius_rad: float, bins: int, most: int, widen_bins: int, signal: Record
 ) -> None:
@@ -84,7 +84,7 @@ def radial_signal(
     rank_signal(signal)
 
 
-@kernel
+@subkernel
 def _angle_to_next_rad(neighbours: Record, i: int, radius_rad: float) -> float:
     cos_i, sin_i = neighbours.cos_bearing[i], neighbours.sin_bearing[i]
     least_rad = 2 * math.pi
@@ -96,7 +96,7 @@ def _angle_to_next_rad(neighbours: Record, i: int, radius_rad: float) -> float:
     return min(least_rad, 2 * math.pi - least_rad)
 
 
-@kernel
+@subkernel
 def paper_signal(neighbours: Record, radius_rad: float, bins: int, signal: Record) -> None:
     """Mehta and Chen's: bin by the angle to the next neighbour round, with the mean distance."""
     sharers = signal.order  # free until the signal is ranked

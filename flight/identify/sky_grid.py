@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flight.geometry.vectors import Vector, row, squared_distance
-from flight.jit import kernel
+from flight.jit import subkernel
 
 
 class SkyGrid(NamedTuple):
@@ -30,7 +30,7 @@ def grid_of_sorted(directions_icrs: np.ndarray, bands: int) -> SkyGrid:
     return SkyGrid(np.array(directions_icrs, np.float32), starts.astype(np.int32), bands)
 
 
-@kernel
+@subkernel
 def stars_within(grid: SkyGrid, centre: Vector, radius_rad: float, found: np.ndarray) -> int:
     """Write the stars' indices to `found`, as far as it has room, and return their count."""
     cells_per_rad, columns = grid.bands / math.pi, 2 * grid.bands

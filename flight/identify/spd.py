@@ -12,6 +12,9 @@ from flight.identify.sky_grid import SkyGrid
 from flight.identify.spearman import SpearmanIndex
 
 MAX_STARS = 2**16 - 1  # the index names a pattern in two bytes
+FINE = 0  # every star, in narrow bins: bears false and missing stars
+COARSE = 1  # the bright stars, in broad bins: bears a wrong scale and distortion
+WIDE = 2  # the brightest stars, out to a whole field away: for frames that show only a few
 _BLEND_PX = 2.0  # closer stars make one spot
 _SHARP_SIDE_PX = 1024  # with more pixels than this, lenses are rarely any sharper
 
@@ -59,6 +62,7 @@ class Layer(NamedTuple):
 
     index: SpearmanIndex
     star: np.ndarray  # (patterns,) uint16: the reference star of each
+    radius_rad: float  # out to which a pattern holds neighbours
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,15 +71,11 @@ class Spd:
     hip: np.ndarray  # of the brighter star, where two were merged
     magnitude: np.ndarray  # float16
     stars: Stars
-    fine: Layer  # every star, in narrow bins: bears false and missing stars
-    coarse: Layer  # the bright stars, in wide bins: bears a wrong scale and distortion
-
-    @property
-    def pattern_radius_rad(self) -> float:
-        return math.radians(self.recipe.field_deg) / 2
+    layers: tuple[Layer, Layer, Layer]  # indexed by FINE, COARSE and WIDE
 
     @property
     def nbytes(self) -> int:
-        parts = (self.hip, self.magnitude, *self.stars, *self.stars.grid, *self.fine, *self.coarse)
-        parts += (*self.fine.index, *self.coarse.index)
+        parts = (self.hip, self.magnitude, *self.stars, *self.stars.grid)
+        for layer in self.layers:
+            parts += (layer.star, *layer.index)
         return sum(part.nbytes for part in parts if isinstance(part, np.ndarray))

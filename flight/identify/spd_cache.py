@@ -17,7 +17,7 @@ from flight.geometry.camera_model import CameraModel
 from flight.identify.spd import Recipe, Spd, field_side_rad
 from flight.identify.spd_file import decode_spd, load_spd
 
-_BUILDER_REVISION = 1  # raise it when the same recipe gives a better SPD, so that caches renew
+_BUILDER_REVISION = 2  # raise it when the same recipe gives a better SPD, so that caches renew
 _MAX_FIELD_RATIO = 1.3  # beyond it, an SPD's patterns are too wide or too shallow for the camera
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from flight.errors import InputError
 from flight.identify.sky_grid import cell_of, grid_of_sorted
-from flight.identify.spd import MAX_STARS, Layer, Recipe, Spd, Stars
+from flight.identify.spd import COARSE, FINE, MAX_STARS, WIDE, Layer, Recipe, Spd, Stars
 from flight.identify.spearman import MAX_BINS, MAX_FILLED_BINS, build_index
 
 SPD_VERSION = 1
@@ -25,7 +25,7 @@ _STAR_COLUMNS = {
     "crowding_per_sr": "<f4",
 }
 _LAYER_COLUMNS = {"star": "<u2", "filled": "u1", "zero_run": "<u2", "order": "i1"}
-_LAYERS = ("fine", "coarse")
+_LAYERS = (FINE, COARSE, WIDE)
 _COLUMNS = _STAR_COLUMNS | {
     f"{layer}_{name}": kind for layer in _LAYERS for name, kind in _LAYER_COLUMNS.items()
 }
@@ -37,7 +37,8 @@ class Header:
     bands: int
     field_sr: float
     depth_limit: int
-    coarse_bins: int
+    layer_bins: list[int]
+    layer_radii_rad: list[float]
 
 
 def encode_spd(header: Header, columns: dict[str, np.ndarray]) -> bytes:
@@ -107,15 +108,18 @@ def _assemble(header: Header, columns: dict[str, np.ndarray]) -> Spd:
         float(header.field_sr),
         int(header.depth_limit),
     )
-    fine, coarse = (
-        _layer(bins, count, *(columns[f"{layer}_{name}"] for name in _LAYER_COLUMNS))
-        for layer, bins in zip(_LAYERS, (header.recipe.bins, header.coarse_bins), strict=True)
+    fine, coarse, wide = (
+        _layer(bins, radius_rad, count, *(columns[f"{layer}_{name}"] for name in _LAYER_COLUMNS))
+        for layer, bins, radius_rad in zip(
+            _LAYERS, header.layer_bins, header.layer_radii_rad, strict=True
+        )
     )
-    return Spd(header.recipe, columns["hip"], columns["magnitude"], stars, fine, coarse)
+    return Spd(header.recipe, columns["hip"], columns["magnitude"], stars, (fine, coarse, wide))
 
 
 def _layer(
     bins: int,
+    radius_rad: float,
     star_count: int,
     star: np.ndarray,
     filled: np.ndarray,
@@ -123,8 +127,11 @@ def _layer(
     order: np.ndarray,
 ) -> Layer:
     _check(0 < bins <= MAX_BINS and np.all(filled <= MAX_FILLED_BINS), "bins")
+    _check(0 < radius_rad < 2, "radius")
     _check(len(star) == len(filled) <= star_count and np.all(star < star_count), "patterns")
     _check(filled.sum() == len(zero_run) == len(order), "signals")
     # The signals lie end to end, so a run of empty bins may carry on into the next one.
     bin_of = (np.cumsum(zero_run + np.uint32(1), dtype=np.uint32) - 1) % bins
-    return Layer(build_index(bins, filled, bin_of.astype(np.uint16), order), star)
+    return Layer(
+        build_index(bins, filled, bin_of.astype(np.uint16), order), star, float(radius_rad)
+    )

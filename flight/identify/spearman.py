@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flight.jit import Record, kernel
+from flight.jit import Record, subkernel
 
 MAX_FILLED_BINS = 128  # so that an order fits in a byte
 MAX_BINS = 1024
@@ -56,7 +56,7 @@ def build_index(
     )
 
 
-@kernel
+@subkernel
 def rank_signal(signal: Record) -> None:
     for i in range(signal.count):
         amplitude, order = signal.amplitude[i], 0
@@ -65,7 +65,7 @@ def rank_signal(signal: Record) -> None:
         signal.order[i] = order
 
 
-@kernel
+@subkernel
 def correlate(signal: Record, index: SpearmanIndex, coefficients: np.ndarray) -> None:
     """Write the coefficient of a ranked signal with each pattern; 0 where either is constant."""
     bins, patterns = len(index.bin_start) - 1, len(index.filled)
@@ -86,7 +86,7 @@ def correlate(signal: Record, index: SpearmanIndex, coefficients: np.ndarray) ->
         coefficients[pattern] = covariation * inverse_spread * index.inverse_spread[pattern]
 
 
-@kernel
+@subkernel
 def best_patterns(coefficients: np.ndarray, patterns: int, wanted: int, best: np.ndarray) -> int:
     """Write the patterns with the highest positive coefficients, best first; return how many."""
     count, to_beat = 0, np.float32(0.0)

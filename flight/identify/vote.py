@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from flight.identify.workspace import MAX_VOTES
-from flight.jit import Record, kernel
+from flight.jit import Record, subkernel
 
 _MAX_SLACK_RAD = 0.15  # a very close neighbour would agree with every roll
 # Verifying costs ten ballots, so it may be wasted on about one wrong candidate in fifty.
 _MAX_CHANCE = 0.02
 
 
-@kernel
+@subkernel
 def cast_votes(round_spot: Record, round_star: Record, tolerance_rad: float, votes: Record) -> None:
     count = 0
     for i in range(round_spot.count):
@@ -31,7 +31,7 @@ def cast_votes(round_spot: Record, round_star: Record, tolerance_rad: float, vot
     votes.count = count
 
 
-@kernel
+@subkernel
 def agrees(votes: Record, leader: int, other: int) -> bool:
     """Only a vote with at least the leader's slack may follow it, so that the surest leads."""
     slack_rad = votes.slack_rad[other]
@@ -41,7 +41,7 @@ def agrees(votes: Record, leader: int, other: int) -> bool:
     return close & (slack_rad >= votes.slack_rad[leader])
 
 
-@kernel
+@subkernel
 def winning_vote(votes: Record, least_support: int) -> int:
     """The vote that most others agree with, or -1 if luck would do as well."""
     winner, most, total_slack_rad = -1, 0, 0.0

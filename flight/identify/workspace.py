@@ -8,8 +8,8 @@ from flight.identify.spd import MAX_STARS
 from flight.identify.spearman import SIGNAL
 
 MAX_SPOTS = MAX_PAIRS
-MAX_CANDIDATES = 256
-MAX_FIELD_STARS = 384
+MAX_CANDIDATES = MAX_NEIGHBOURS
+MAX_FIELD_STARS = MAX_NEIGHBOURS
 MAX_VOTES = 256
 SPREAD_CELLS = 8  # along each side of the frame
 
@@ -62,7 +62,6 @@ FIELD = np.dtype(
 # What is known before the frame is looked at.
 GIVEN = np.dtype(
     [
-        ("pattern_radius_rad", "f8"),
         ("field_rad", "f8"),
         ("half_extent", "f8", 2),  # of the frame, on the plane z = 1
         ("corner_tan", "f8"),

@@ -1,6 +1,7 @@
 """From a recipe to the bytes of an SPD file."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from tqdm import tqdm
@@ -18,7 +19,7 @@ from flight.identify.sky_grid import stars_within
 from flight.identify.spd import MAX_STARS, Recipe
 from flight.identify.spd_file import Header, encode_spd
 from flight.identify.spearman import MAX_FILLED_BINS, SIGNAL
-from flight.jit import Record, kernel, new_record
+from flight.jit import Record, kernel, new_record, subkernel
 from ground.catalogue.stars import Catalogue, load_catalogue
 from ground.spd.selection import (
     Gridded,
@@ -29,17 +30,32 @@ from ground.spd.selection import (
 )
 
 STARS_PER_FIELD = 44  # at 15°, nearly every star to magnitude 6 outside the Milky Way
-FINE_NEIGHBOURS = 30
-COARSE_STARS_PER_FIELD = 18
-COARSE_NEIGHBOURS = 12
-COARSE_BINS = 160
 PAPER_STARS_PER_FIELD = 27.5  # the paper's magnitude 6 at 15°; it cuts the whole sky alike
 _CANDIDATE_SURPLUS = 5  # the poorest sky reaches its quota within this many times the mean count
 
 
+class _LayerPlan(NamedTuple):
+    references_per_field: int  # the brightest this many of each field have a pattern
+    radius_fields: float
+    bins: int
+    neighbours: int  # 0 for the paper's signal
+
+
+def _plan_layers(recipe: Recipe) -> tuple[_LayerPlan, ...]:
+    """Fine, coarse and wide. In each, a spot at random falls near a filled bin one time in five."""
+    if recipe.signal == "paper":
+        unused = _LayerPlan(0, 0.5, recipe.bins, 0)
+        return unused._replace(references_per_field=MAX_STARS), unused, unused
+    return (
+        _LayerPlan(STARS_PER_FIELD, 0.5, recipe.bins, 30),
+        _LayerPlan(18, 0.5, 160, 12),
+        _LayerPlan(7, 1.0, 384, 22),
+    )
+
+
 def build_spd(recipe: Recipe, progress: bool = False) -> bytes:
     label = f"Building the SPD for {recipe.field_deg:g}°"
-    with tqdm(total=3, desc=label, disable=not progress, leave=False, unit="step") as bar:
+    with tqdm(total=4, desc=label, disable=not progress, leave=False, unit="step") as bar:
         field_rad = math.radians(recipe.field_deg)
         circle_rad = field_rad / math.sqrt(math.pi)  # as large as the field
         field_sr = 2 * math.pi * (1 - math.cos(circle_rad))
@@ -54,16 +70,15 @@ def build_spd(recipe: Recipe, progress: bool = False) -> bytes:
             "depth": np.minimum(depth, 255),
             "crowding_per_sr": crowding_per_sr(gridded.grid, field_rad / 4),
         }
-        paper = recipe.signal == "paper"
-        bright = np.flatnonzero(depth < (0 if paper else COARSE_STARS_PER_FIELD))
-        for layer, references, bins, most in (
-            ("fine", np.arange(len(stars)), recipe.bins, 0 if paper else FINE_NEIGHBOURS),
-            ("coarse", bright, COARSE_BINS, COARSE_NEIGHBOURS),
-        ):
-            patterns = _patterns(gridded, references, field_rad / 2, bins, most)
+        plans = _plan_layers(recipe)
+        radii_rad = [plan.radius_fields * field_rad for plan in plans]
+        for layer, (plan, radius_rad) in enumerate(zip(plans, radii_rad, strict=True)):
+            references = np.flatnonzero(depth < plan.references_per_field)
+            patterns = _patterns(gridded, references, radius_rad, plan.bins, plan.neighbours)
             columns |= {f"{layer}_{name}": column for name, column in patterns.items()}
             bar.update()
-        header = Header(recipe, gridded.grid.bands, field_sr, int(depth.max()) + 1, COARSE_BINS)
+        bins = [plan.bins for plan in plans]
+        header = Header(recipe, gridded.grid.bands, field_sr, int(depth.max()) + 1, bins, radii_rad)
         return encode_spd(header, columns)
 
 
@@ -102,7 +117,7 @@ def _patterns(
     }
 
 
-@kernel
+@subkernel
 def _sort_brightest_first(found: np.ndarray, count: int, brightness_order: np.ndarray) -> None:
     for i in range(1, count):
         while i > 0 and brightness_order[found[i]] < brightness_order[found[i - 1]]:
