@@ -1,6 +1,7 @@
 """Where `spearstar station` gets its bytes: a port as they come, or a log at a chosen pace."""
 
 import queue
+import re
 import time
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -66,6 +67,8 @@ class Port:
 
 
 def _why_not_open(name: str, cause: str) -> str:
+    if re.fullmatch(r"(socket|rfc2217)://[^:]*", name):
+        return "the URL needs a port number, as in socket://HOST:7000"
     if "://" in name or Path(name).exists():
         return cause
     from serial.tools.list_ports import comports

@@ -211,6 +211,7 @@ def test_a_failing_output_is_reported_once_and_spares_the_others(log, monkeypatc
         (". --no-web", "not a recording"),
         ("kept.csv --aem new.aem", "not a telemetry log"),
         ("nonsense://x", "nonsense"),
+        ("socket://127.0.0.1", "needs a port number"),
         ("night.tlm --csv kept.csv", "--overwrite"),
         ("night.tlm --csv ./night.tlm --overwrite", "named twice"),
         ("night.tlm --csv new --aem new", "named twice"),
