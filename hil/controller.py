@@ -13,10 +13,10 @@ class Controller:
     """A rate loop inside a pointing loop. It commands torque about the camera's axes."""
 
     target_deg: tuple[float, float, float]  # ra, dec, roll
-    max_torque_n_m: float = 2e-4
-    max_rate_deg_s: float = 1.0  # of the slew to the target
-    rate_gain_n_m_s: float = 0.02  # torque per rad/s of rate error
-    pointing_gain_per_s: float = 0.25  # commanded rate per angle of pointing error
+    max_torque_n_m: float = 3e-4
+    max_rate_deg_s: float = 1.5  # of the slew to the target
+    rate_gain_n_m_s: float = 0.018  # torque per rad/s of rate error
+    pointing_gain_per_s: float = 0.17  # commanded rate per angle of pointing error
 
     def __post_init__(self) -> None:
         require(abs(self.target_deg[1]) <= 90, "target_deg: the declination is beyond a pole")

@@ -74,6 +74,8 @@ class Run:
             self.result.stopped = str(error)
         finally:
             rig.link.damage_down = rig.link.damage_up = lambda data, _: data
+            if station:
+                station.send_command = None
         self._take_telemetry(on_sample)
         return self._conclude(first_frame)
 
@@ -131,7 +133,8 @@ class Run:
             elif packet.kind is packets.STAR_LIST:
                 self._keep_identified(packet)
             elif packet.kind is packets.EVENT:
-                self.result.events.append((arrival.time_s - self._start_s, packet))
+                time_s = self._scenario_time_s(packet["flight_clock_s"])
+                self.result.events.append((time_s, packet))
 
     def _scenario_time_s(self, flight_clock_s: float) -> float:
         """Of the sky that an exposure at this instant saw."""

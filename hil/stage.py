@@ -4,8 +4,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Protocol
 
-import numpy as np
-
 from flight.config.tracker import Config
 from ground.sim.dynamics import State
 from ground.sim.renderer import Renderer
@@ -15,7 +13,7 @@ from hil.monitor.calibration import Calibration
 from hil.monitor.dots import Dots
 from hil.monitor.procedure import calibrate, confirm
 from hil.monitor.screen_sky import ScreenSky
-from hil.rig.assembly import Rig, simulated_camera
+from hil.rig.assembly import Rig
 from hil.rig.clock import Clock
 from hil.rig.feed import Feed
 from hil.scenario import Scenario
@@ -35,11 +33,8 @@ class Stage(Protocol):
 class RenderedStage:
     calibration: Calibration | None = None
 
-    def __init__(self, scenario: Scenario, feed: Feed, clock: Clock) -> None:
-        camera = simulated_camera(scenario)[1]
-        self._renderer = Renderer(camera, scenario.detector, scenario.sky, scenario.seed)
-        self._renderer.render(np.eye(3))  # loads the catalogue, which would delay the first frame
-        self._feed, self._clock = feed, clock
+    def __init__(self, renderer: Renderer, feed: Feed, clock: Clock) -> None:
+        self._renderer, self._feed, self._clock = renderer, feed, clock
 
     def advance(self, world: World, start_s: float) -> None:
         due_s, clock = self._feed.due_s, self._clock
@@ -74,7 +69,7 @@ class MonitorStage:
 
 
 def set_stage(scenario: Scenario, config: Config, rig: Rig, saved: Calibration | None) -> Stage:
-    if rig.monitor:
-        return MonitorStage(scenario, config, rig.monitor, saved)
+    if isinstance(rig.source, MonitorBench):
+        return MonitorStage(scenario, config, rig.source, saved)
     assert rig.feed is not None
-    return RenderedStage(scenario, rig.feed, rig.clock)
+    return RenderedStage(rig.source, rig.feed, rig.clock)

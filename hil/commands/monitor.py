@@ -38,6 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from flight.config.reader import require
     from ground.output.saving import require_free
+    from hil.monitor.bench import MonitorBench
     from hil.rig.assembly import hardware_rig, simulated_rig
     from hil.scenario import Scenario
 
@@ -55,8 +56,8 @@ def run(arguments: argparse.Namespace) -> int:
         print("No --port, so this is a rehearsal on a virtual camera and screen.", file=sys.stderr)
         opening = simulated_rig(scenario, lockstep=not arguments.aim)
     with opening as rig:
-        assert rig.monitor is not None
-        return _aim(rig.monitor) if arguments.aim else _calibrate(rig.monitor, arguments)
+        assert isinstance(rig.source, MonitorBench)
+        return _aim(rig.source) if arguments.aim else _calibrate(rig.source, arguments)
 
 
 def _aim(bench: "MonitorBench") -> int:
@@ -66,7 +67,7 @@ def _aim(bench: "MonitorBench") -> int:
     from hil.monitor.procedure import peak_share
     from hil.monitor.survey import survey_dots
 
-    print("Make the dots narrow, and their peak about half of full scale. Esc or Ctrl-C ends.")
+    print("Make the dots as narrow as you can, with a peak of 50 to 90%. Esc or Ctrl-C ends.")
     dots = survey_dots(bench.screen_px)
     with until_stopped():
         for view in bench.watch(lambda _: dots):

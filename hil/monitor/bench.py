@@ -56,22 +56,25 @@ class MonitorBench:
         self.screen_px = window.size_px
         self.clock = clock
         self._window, self._link, self._onlooker = window, link, onlooker
-        self._refresh_s = 0.0
 
     def refresh(self, film: Film) -> None:
-        """Wait for the screen's next refresh, and draw it. Lockstep draws only what is seen."""
+        """Show the next picture. In lockstep, only those that the camera will see are drawn."""
         clock, onlooker = self.clock, self._onlooker
-        self._refresh_s = max(self._refresh_s + REFRESH_S, clock.now_s())
-        if onlooker and (clock.lockstep or onlooker.feed.due_s < self._refresh_s):
-            self._refresh_s = onlooker.feed.due_s
-        clock.wait_until(self._refresh_s)
-        time_s = clock.now_s()
-        self._window.show(film(time_s))
-        if onlooker and time_s >= onlooker.feed.due_s:
+        # Painted ahead and shown on time, so that latency does not depend on the number of dots.
+        time_s = clock.now_s() + REFRESH_S
+        seen = onlooker and (clock.lockstep or onlooker.feed.due_s < time_s + REFRESH_S)
+        if onlooker and seen:
+            time_s = onlooker.feed.due_s if clock.lockstep else max(time_s, onlooker.feed.due_s)
+        self._window.prepare(film(time_s))
+        clock.wait_until(time_s)
+        self._window.present()
+        if onlooker and seen:
             onlooker.feed.send(onlooker.photograph(clock.now_s()))
 
     def watch(self, film: Film) -> Iterator[View]:
         """Play a film, and give the views that were exposed wholly after it began."""
+        self._window.prepare(film(self.clock.now_s()))
+        self._window.present()
         start_s = heard_s = self.clock.now_s()
         while self.clock.now_s() < heard_s + _SILENCE_S:
             self.refresh(film)

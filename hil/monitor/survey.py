@@ -112,7 +112,7 @@ def on_screen(xy_px: np.ndarray, screen_px: tuple[int, int], edge_px: float = 0.
 def _not_seen() -> UnusableBenchError:
     return UnusableBenchError(
         "not-seen",
-        "The camera cannot make out the dots. It is looking elsewhere, capped, far out of focus, "
-        "or the screen is too dim. Check --display, and adjust it while "
+        "The camera cannot make out the dots. It is looking elsewhere, capped, much too close or "
+        "far out of focus, or the screen is too dim. Check --display, and adjust the camera while "
         "`spearstar monitor --aim` runs.",
     )

@@ -15,6 +15,8 @@ import numpy as np
 from flight.config.reader import require
 
 _START_TIMEOUT_S = 30.0
+# Ties the server's life to ours, even if we are killed outright.
+_UNTIL_INPUT_ENDS = '"$@" & exec >&-; read -r line; kill $!; wait'
 _XWD_HEADER = struct.Struct(">25I")
 _XWD_COLOUR_BYTES = 12
 
@@ -32,10 +34,13 @@ def virtual_screen(size_px: tuple[int, int]) -> Iterator[np.ndarray]:
         command += ["-displayfd", "1", "-nolisten", "tcp", "-nocursor", "-noreset", "-s", "0"]
         server = stack.enter_context(
             subprocess.Popen(
-                command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, start_new_session=True
+                ["sh", "-c", _UNTIL_INPUT_ENDS, "sh", *command],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.DEVNULL,
+                start_new_session=True,  # were Ctrl-C to end it first, Xlib would abort us
             )
         )
-        stack.callback(server.terminate)
         assert server.stdout is not None
         answered = select.select([server.stdout], [], [], _START_TIMEOUT_S)[0]
         number = server.stdout.readline().decode().strip() if answered else ""

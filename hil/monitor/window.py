@@ -33,21 +33,22 @@ class Window:
         pygame.mouse.set_visible(False)
         self.size_px: tuple[int, int] = self._surface.get_size()
         self._canvas = Canvas(*self.size_px)
+        self._changed: list[tuple[int, int, int, int]] = []
 
-    def show(self, dots: Dots) -> None:
-        pygame = self._pygame
-        uncovered = self._handle_events()
+    def prepare(self, dots: Dots) -> None:
+        """Paint the next picture out of sight."""
         boxes = self._canvas.paint(dots)
-        pixels = pygame.surfarray.pixels3d(self._surface).swapaxes(0, 1)
+        pixels = self._pygame.surfarray.pixels3d(self._surface).swapaxes(0, 1)
         for box in boxes:
             pixels[box] = self._canvas.codes[box][..., None]
-        del pixels  # unlocks the surface
-        if uncovered:
-            pygame.display.flip()
+        self._changed += [(x.start, y.start, x.stop - x.start, y.stop - y.start) for y, x in boxes]
+
+    def present(self) -> None:
+        if self._handle_events():
+            self._pygame.display.flip()
         else:
-            pygame.display.update(
-                [(x.start, y.start, x.stop - x.start, y.stop - y.start) for y, x in boxes]
-            )
+            self._pygame.display.update(self._changed)
+        self._changed = []
 
     def close(self) -> None:
         self._pygame.display.quit()

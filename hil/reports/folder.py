@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -30,10 +31,10 @@ _MAX_STEM = 40
 def results_folder(asked: Path | None, name: str, *, overwrite: bool) -> Iterator[Path]:
     """Made before the run, so that a bad path is found at once. Removed again if it stays empty."""
     is_new = asked is None or not asked.exists()
-    with naming(asked or DEFAULT_PARENT):
-        require(is_new or (asked and asked.is_dir()), "not a folder")
-        (asked or DEFAULT_PARENT).mkdir(parents=True, exist_ok=True)
-        folder = asked or _numbered_folder(name)
+    folder = asked or _numbered_folder(name)
+    with naming(folder):
+        require(is_new or folder.is_dir(), "not a folder")
+        folder.mkdir(parents=True, exist_ok=True)
     require_free((folder / file for file in FILES.values()), overwrite=overwrite)
     try:
         yield folder
@@ -64,8 +65,10 @@ def save_results(result: Result, folder: Path) -> dict[str, str]:
 
 def _numbered_folder(name: str) -> Path:
     stem = re.sub(r"[^\w-]", "_", name)[:_MAX_STEM]
-    for number in itertools.count(1):
-        with suppress(FileExistsError):
-            (folder := DEFAULT_PARENT / f"{stem}-{number}").mkdir()
-            break
-    return folder
+    with suppress(OSError):
+        DEFAULT_PARENT.mkdir(exist_ok=True)
+        for number in itertools.count(1):
+            with suppress(FileExistsError):
+                (folder := DEFAULT_PARENT / f"{stem}-{number}").mkdir()
+                return folder
+    return Path(tempfile.mkdtemp(prefix=f"spearstar-{stem}-"))  # nothing can be written here

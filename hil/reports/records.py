@@ -75,7 +75,7 @@ def summary_record(result: Result) -> Record:
             for fault in scenario.faults
         ],
         "events": [
-            {"time_s": time_s, "event": event["event"].name.lower(), "text": event["text"]}
+            {"time_s": _plain(time_s), "event": event["event"].name.lower(), "text": event["text"]}
             for time_s, event in result.events
         ],
         "calibration": result.calibration and asdict(result.calibration),

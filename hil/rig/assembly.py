@@ -7,11 +7,14 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 
+import numpy as np
+
 from flight.config.reader import require
 from flight.config.tracker import Config
 from flight.errors import InputError
 from flight.geometry.camera_model import CameraModel
 from flight.link.packets import SET_EXPOSURE
+from ground.sim.renderer import Renderer
 from hil.monitor.bench import MonitorBench, Onlooker
 from hil.monitor.dots import Dots
 from hil.monitor.virtual_camera import VirtualCamera
@@ -24,6 +27,7 @@ from hil.rig.link import Link
 from hil.rig.trackers import real_tracker, wait_until_ready
 from hil.scenario import Scenario
 
+MAX_FRAMES = 100_000  # the results hold every one
 _CONTROL_DELAY_FRAMES = 12  # a Pi camera takes up to eight to obey
 _OBEYED_WITHIN = 0.1  # sensors round exposure and gain to their own steps
 
@@ -44,15 +48,7 @@ class Rig:
     link: Link
     clock: Clock
     feed: Feed | None  # None with a real tracker
-    monitor: MonitorBench | None  # None when frames are rendered directly
-
-
-def simulated_camera(scenario: Scenario) -> tuple[Config, CameraModel]:
-    config = Config.load(scenario.camera)
-    size_px = config.camera.size_px
-    if size_px is None:
-        raise InputError(f"{scenario.camera}: a simulated camera needs size_px in [camera]")
-    return config, config.camera.model(*size_px)
+    source: MonitorBench | Renderer  # of the tracker's pixels
 
 
 @contextmanager
@@ -60,9 +56,13 @@ def simulated_rig(
     scenario: Scenario, *, lockstep: bool, program: Sequence[str] = SPEARSTAR
 ) -> Iterator[Rig]:
     """`program` is the command that stands for `spearstar` in the flight process."""
-    config, camera = simulated_camera(scenario)
+    config, camera = _sized_config(scenario.camera)
     flight_config = scenario.flight_config or scenario.camera
-    require(Config.load(flight_config).camera.size_px, f"{flight_config}: it needs size_px here")
+    _sized_config(flight_config)
+    require(
+        config.loop.fps * scenario.duration_s <= MAX_FRAMES,
+        f"a run is limited to {MAX_FRAMES:,} frames",
+    )
     with _teardown() as stack:
         # First, so that it compiles while the rest is made ready.
         flight = stack.enter_context(closing(FlightProcess(flight_config, program)))
@@ -70,14 +70,18 @@ def simulated_rig(
             codes = stack.enter_context(virtual_screen(scenario.monitor.screen_px))
             window = stack.enter_context(closing(Window()))
             optics = VirtualCamera(scenario.monitor, camera, scenario.seed)
+        else:
+            renderer = Renderer(camera, scenario.detector, scenario.sky, scenario.seed)
+            renderer.render(np.eye(3))  # loads and compiles what would delay the first frame
         clock = Clock(lockstep=lockstep)
         link = Link(flight, clock)
         wait_until_ready(flight, link)
-        feed, monitor = Feed(flight, link, clock, config.loop.period_s), None
+        feed = Feed(flight, link, clock, config.loop.period_s)
         if scenario.monitor:
             onlooker = Onlooker(lambda time_s: optics.photograph(codes, time_s), feed)
-            monitor = MonitorBench(window, link, clock, onlooker)
-        yield Rig(link, clock, feed, monitor)
+            yield Rig(link, clock, feed, MonitorBench(window, link, clock, onlooker))
+        else:
+            yield Rig(link, clock, feed, renderer)
 
 
 @contextmanager
@@ -94,6 +98,13 @@ def hardware_rig(hardware: Hardware) -> Iterator[Rig]:
             if all(share == 0 or abs(share - 1) < _OBEYED_WITHIN for share in shares):
                 break
         yield Rig(link, clock, None, monitor)
+
+
+def _sized_config(name_or_path: str) -> tuple[Config, CameraModel]:
+    config = Config.load(name_or_path)
+    if config.camera.size_px is None:
+        raise InputError(f"{name_or_path}: a simulated camera needs size_px in [camera]")
+    return config, config.camera.model(*config.camera.size_px)
 
 
 @contextmanager

@@ -1,0 +1,135 @@
+"""`demo`, `hil` and `monitor`, as a user runs them."""
+
+import json
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import cv2
+import pytest
+
+from flight.link.decoder import Decoder
+from flight.link.packets import HOUSEKEEPING, SOLUTION
+from hil.monitor.virtual_camera import VirtualBench
+from spearstar.cli import main
+from tests.support.watching_pi import watching_pi
+
+SPEARSTAR = (sys.executable, "-m", "spearstar")
+SOLVE_KEYS = {
+    *("file", "frame", "solved", "reason", "ra_deg", "dec_deg", "roll_deg", "quaternion"),
+    *("fov_deg", "stars", "matched", "extract_ms", "solve_ms", "mode", "rate_deg_s"),
+}
+needs_xvfb = pytest.mark.skipif(not shutil.which("Xvfb"), reason="Xvfb is not installed")
+
+
+def spearstar(folder, *words, status=0):
+    done = subprocess.run([*SPEARSTAR, *words], cwd=folder, capture_output=True, text=True)
+    assert done.returncode == status, done.stdout[-2000:] + done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def records(done):
+    return [json.loads(line) for line in done.stdout.splitlines()]
+
+
+def test_demo_prints_an_object_a_frame_and_saves_its_results(tmp_path):
+    frames = records(spearstar(tmp_path, "demo", "--json"))
+    summary = frames[-1]["summary"]
+    assert [frame["frame"] for frame in frames] == list(range(16))
+    assert all(frame.keys() >= SOLVE_KEYS and frame["solved"] for frame in frames)
+    assert (summary["passed"], summary["pace"]) == (True, "paced")
+    files = {kind: tmp_path / path for kind, path in summary["files"].items()}
+    assert cv2.imread(str(files["picture"])).shape[1] == 1024
+    assert json.loads(files["json"].read_text())["frames"][3] == frames[3]
+    packets = Decoder().feed(files["telemetry"].read_bytes())
+    assert sum(packet.kind is SOLUTION for packet in packets) == 16
+
+
+def test_a_failed_limit_is_named_and_exits_with_1(tmp_path):
+    (tmp_path / "strict.toml").write_text("duration_s = 2\n[limits]\ncross_rms_arcsec = 0.001")
+    done = spearstar(tmp_path, "hil", "strict.toml", "--lockstep", "--out", "here", status=1)
+    assert "strict: FAILED on cross_rms_arcsec" in done.stdout
+    assert 'failures="1"' in (tmp_path / "here/junit.xml").read_text()
+
+
+@needs_xvfb
+def test_the_monitor_scenario_meets_its_limits_through_a_real_window(tmp_path):
+    done = spearstar(tmp_path, "hil", "monitor", "--lockstep", "--duration", "4", "--json")
+    summary = records(done)[-1]["summary"]
+    assert summary["calibration"]["screen_px"] == [1920, 1080]
+    assert summary["calibration"]["latency_s"] == pytest.approx(0.035, abs=0.002)
+    assert summary["checks"]["availability_percent"]["value"] == 100
+    assert summary["checks"]["cross_rms_arcsec"]["value"] < 5
+
+
+@needs_xvfb
+def test_a_tracker_on_a_port_is_calibrated_scored_and_left_as_it_was(tmp_path):
+    config = tmp_path / "pi.toml"
+    config.write_text("[camera]\nsize_px = [512, 512]\nfov_deg = 15\n[loop]\nfps = 8")
+    (tmp_path / "rest.toml").write_text("duration_s = 2\n[limits]\ncross_rms_arcsec = 15")
+    bench = VirtualBench(screen_px=(960, 540), mirrored=True, latency_s=0.0)
+    with watching_pi(str(config), bench) as (port, sent):
+        spearstar(tmp_path, "monitor", "--port", port)
+        saved = ("--calibration", "monitor-calibration.toml")
+        done = spearstar(tmp_path, "hil", "rest.toml", "--port", port, "--fov=15", *saved, "--json")
+        del sent[:]
+        deadline_s = time.monotonic() + 60
+        while not (health := [packet for packet in sent if packet.kind is HOUSEKEEPING]):
+            assert time.monotonic() < deadline_s
+            time.sleep(0.05)
+    summary = records(done)[-1]["summary"]
+    assert (summary["tracker"], summary["passed"]) == ("hardware", True)
+    assert [health[0][key] for key in ("star_list_on", "auto_exposure")] == [False, True]
+
+
+@needs_xvfb
+@pytest.mark.skipif(sys.platform != "linux", reason="children are found through /proc")
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupted_run_leaves_no_process_and_no_folder(tmp_path, stop):
+    process = subprocess.Popen(
+        [*SPEARSTAR, "hil", "monitor"],
+        cwd=tmp_path,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(
+            signal.SIGINT, signal.SIG_DFL
+        ),  # a background job ignores it
+    )
+    listing = Path(f"/proc/{process.pid}/task/{process.pid}/children")
+    while len(children := listing.read_text().split()) < 2 and process.poll() is None:
+        time.sleep(0.05)
+    time.sleep(0.5)
+    process.send_signal(stop)
+    assert "Traceback" not in process.communicate()[1]
+    assert process.returncode == 130
+    assert not [child for child in children if Path("/proc", child).exists()]
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("hil tumbel", "did you mean 'tumble'"),
+        ("hil blinding --duration 10", "must end before the run does"),
+        ("hil nominal --duration nan", "duration must be from"),
+        ("hil nominal --display 1", "needs --port"),
+        ("hil nominal --port no-such-port", "needs the --config or --fov"),
+        ("hil nominal --port no-such-port --fov 15", "no-such-port"),
+        ("hil nominal --port no-such-port --fov 15 --lockstep", "keeps its own time"),
+        ("hil nominal --out taken", "not a folder"),
+        ("monitor --out taken", "already there"),
+        ("monitor --port no-such-port --baud 9600", "at least 38400"),
+        ("monitor --port no-such-port --exposure 0", "exposure_s must be from"),
+        ("monitor --scenario tumble", "no [monitor] table"),
+    ],
+)
+def test_bad_usage_gets_one_line_and_changes_nothing(tmp_path, monkeypatch, capsys, words, cause):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "taken").write_text("mine")
+    assert main(words.split()) == 2
+    assert cause in capsys.readouterr().err
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("taken", "mine")]

@@ -1,0 +1,105 @@
+"""Short runs against a real flight process."""
+
+import sys
+from dataclasses import replace
+
+import pytest
+
+from flight.config.tracker import Config
+from flight.errors import InputError
+from flight.solution import Mode, Reason
+from ground.sim.motion import MotionSettings
+from hil.faults import Fault
+from hil.rig.assembly import simulated_rig
+from hil.run import Run
+from hil.scenario import Scenario
+
+DRIFT = MotionSettings(rate_deg_s=(0.3, -0.2, 0.4))
+
+
+def play(scenario, **options):
+    with simulated_rig(scenario, lockstep=True, **options) as rig:
+        return Run(scenario, Config.load(scenario.camera), rig).play()
+
+
+def tracker_with(defect):
+    """`spearstar`, with `defect` run on the fields of each solution packet."""
+    code = f"""
+import os, sys, flight.link.reports as reports
+honest = reports.solution_fields
+def solution_fields(*arguments):
+    fields = honest(*arguments)
+    {defect}
+    return fields
+reports.solution_fields = solution_fields
+from spearstar.cli import main
+sys.exit(main())
+"""
+    return sys.executable, "-c", code
+
+
+def failed(result):
+    return {check.name for check in result.failures}
+
+
+def test_each_fault_reaches_the_tracker_and_is_recovered_from():
+    faults = (
+        Fault("blinding", 2, 1),
+        Fault("blackout", 4, 1),
+        Fault("false-stars", 4.5, 0.5, count=20),
+        Fault("force-lost", 7),
+        Fault("link-cut", 9, 1),
+        Fault("link-noise", 11, 1, byte_error_rate=0.2),
+    )
+    result = play(Scenario(duration_s=13, motion=DRIFT, faults=faults))
+    at = {round(sample.time_s, 3): sample.packet for sample in result.samples}
+    assert result.passed
+    assert at[2.5]["reason"] is Reason.OVEREXPOSED
+    assert at[4]["reason"] is Reason.TOO_FEW_STARS
+    assert at[4.5]["stars"] >= 18
+    assert (at[6.5]["mode"], at[7]["mode"]) == (Mode.TRACKING, Mode.LOST_IN_SPACE)
+    assert result.missing_s == pytest.approx([9, 9.5, 11, 11.5])
+    assert result.damaged_packets > 0
+    assert all(at[time_s]["valid"] for time_s in (3, 5, 10, 12))
+
+
+def test_a_tracker_that_inverts_its_quaternion_in_one_frame_fails():
+    defect = "fields['quaternion'][:3] *= -1 if fields['frame'] == 5 else 1"
+    result = play(replace(Scenario.load("nominal"), duration_s=4), program=tracker_with(defect))
+    assert [sample.wrong for sample in result.samples] == [frame == 5 for frame in range(8)]
+    assert "wrong_attitudes" in failed(result)
+    assert not result.passed
+
+
+def test_a_tracker_whose_principal_point_is_half_a_pixel_off_fails(tmp_path):
+    nominal = replace(Scenario.load("nominal"), duration_s=4)
+    config = tmp_path / "off.toml"
+    config.write_text(
+        "[camera]\nsize_px = [1024, 1024]\nfov_deg = 15\ncalibrated = true\n"
+        "principal_offset_px = [0.5, 0]"
+    )
+    assert "cross_rms_arcsec" not in failed(play(nominal))
+    assert "cross_rms_arcsec" in failed(play(replace(nominal, flight_config=str(config))))
+
+
+def test_the_controller_steers_by_telemetry_so_a_wrong_rate_spins_the_spacecraft_up():
+    scenario = replace(Scenario.load("closed-loop"), duration_s=9)
+    liar = tracker_with("fields['rate_deg_s'] *= -1")
+
+    def final_rate_deg_s(result):
+        return sum(result.samples[-1].truth.rate_rad_s ** 2) ** 0.5 * 57.3
+
+    assert final_rate_deg_s(play(scenario)) < 1.5
+    assert final_rate_deg_s(play(scenario, program=liar)) > 3
+
+
+def test_a_tracker_that_dies_fails_the_run_and_keeps_its_results():
+    defect = "fields['frame'] == 3 and (print('out of luck', flush=True), os._exit(9))"
+    result = play(Scenario(duration_s=5), program=tracker_with(defect))
+    assert result.stopped == "the flight process ended with status 9: out of luck"
+    assert (len(result.samples), len(result.missing_s), result.passed) == (3, 7, False)
+
+
+def test_a_tracker_that_cannot_start_is_reported_with_its_own_words():
+    with pytest.raises(InputError, match="status 1: damaged SPD"):
+        play(Scenario(), program=(sys.executable, "-c", "raise SystemExit('damaged SPD')"))
