@@ -9,7 +9,7 @@ from flight.errors import InputError
 
 _SHOWN_CHARACTERS = 80
 # Strings and comments are matched first, so that nothing inside them is changed.
-_KEPT = r'''"""(?:\\.|[^\\])*?"""|\'\'\'.*?\'\'\'|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|\#[^\n]*'''
+_KEPT = r'''"""(?:\\.|[^\\])*?(?:"""|\Z)|\'\'\'.*?\'\'\'|"(?:\\.|[^"\\\n])*"?|'[^'\n]*'|\#[^\n]*'''
 _VALUE_END = r"(?=[ \t]*(?:\#|\n|$))"
 _SLIPS: dict[str, Callable[[str], str]] = {
     r"[\u00a0\u2000-\u200b\u202f\u3000]": lambda _: " ",  # spaces pasted from a web page

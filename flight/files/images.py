@@ -12,7 +12,7 @@ import numpy as np
 from flight.errors import InputError
 from flight.files import fits, headers, npy, tiff
 from flight.files.complaints import decoder_complaints
-from flight.files.opening import open_input
+from flight.files.opening import OPENCV_OUT_OF_MEMORY, open_input
 from flight.files.pixels import MAX_PIXELS, check_size, grey_pixels
 
 MAX_IMAGE_BYTES = 600_000_000  # the most pixels, as 64-bit floats or 16-bit RGBA
@@ -90,7 +90,7 @@ def _decode(stream: BinaryIO, encoding: _Encoding) -> np.ndarray:
         except cv2.error as error:
             array = None
             complaints.append(str(error))
-    if any("Insufficient memory" in complaint for complaint in complaints):
+    if any(map(OPENCV_OUT_OF_MEMORY.search, complaints)):
         raise MemoryError
     if array is None or any(map(_DAMAGE.search, complaints)):
         raise InputError(f"the {encoding.name} data is truncated, damaged or of an unusual kind")

@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +11,7 @@ from typing import BinaryIO
 
 from flight.errors import InputError
 
+OPENCV_OUT_OF_MEMORY = re.compile("Insufficient memory|std::bad_alloc")
 _CHUNK_BYTES = 1 << 20
 
 
@@ -24,7 +26,9 @@ def naming(path: Path | str) -> Iterator[None]:
         raise
     except OSError as error:
         raise InputError(f"{path}: {error.strerror or error}") from None
-    except MemoryError:
+    except Exception as error:
+        if not (isinstance(error, MemoryError) or OPENCV_OUT_OF_MEMORY.search(str(error))):
+            raise
         raise InputError(f"{path}: too large for the memory that is free") from None
 
 

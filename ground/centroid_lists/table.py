@@ -17,7 +17,6 @@ _COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]$|N/A$)|```)")  # but not a spread
 _BARE_NUMBERS = re.compile(r"[-+0-9.,;eE\t]*")
 _DELIMITERS = ",;\t| "
 _MAX_TITLE_LINES = 200
-_MAX_HEADER_CHARACTERS = 10_000
 _MISSPELT_LIKENESS = 0.7  # `frme` and `frame_id` are near `frame`; `name` and `time` are not
 _BLOCK_CHARACTERS = 1 << 20
 _BATCH_ROWS = 2000  # a row of strings takes ten times the memory of its numbers
@@ -119,11 +118,7 @@ def _find_header(lines: Iterator[str]) -> tuple[int, str, list[str]]:
     for number, line in enumerate(itertools.islice(lines, _MAX_TITLE_LINES), 1):
         for delimiter in _DELIMITERS:
             text = line.strip("# ") if delimiter == " " else line
-            row = next(
-                csv.reader(
-                    [text[:_MAX_HEADER_CHARACTERS]], delimiter=delimiter, skipinitialspace=True
-                )
-            )
+            row = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
             names = _names(_without_empty_tail(row))
             whole = {"x", "y"} <= set(names) and {"flux", "mag"} & set(names)
             # A title in words may well mention x, y and flux, so spaces are trusted least.

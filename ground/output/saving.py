@@ -49,7 +49,8 @@ class OutputFolder:
         stem = self._new_stem(source, frame)
         paths = {ending: self._folder / (stem + ending) for ending in (_PICTURE, _TABLE, _WCS)}
         require_free(paths.values(), overwrite=self._overwrite)
-        contents = {_PICTURE: encode_png(annotate(pixels, solution))}
+        with naming(source):
+            contents = {_PICTURE: encode_png(annotate(pixels, solution))}
         if (fix := solution.fix) and solution.spots is not None:
             contents[_TABLE] = star_table(solution.spots, fix).encode("ascii")
             bottom_up = is_stored_bottom_up(source)

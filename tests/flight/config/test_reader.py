@@ -85,6 +85,10 @@ def test_refusals_name_the_file_and_the_way_out(tmp_path, text, cause):
         read(tmp_path, text, "cp1252")
 
 
+def test_a_quote_in_a_comment_opens_no_string(tmp_path):
+    assert read(tmp_path, '[lens]  # 1/2" sensor\nmirrored = TRUE  # 5"\n').mirrored
+
+
 def test_finding_a_file_or_a_preset(tmp_path):
     assert find_toml("Default", "cameras").name == "default.toml"
     with pytest.raises(InputError, match="did you mean 'default'"):

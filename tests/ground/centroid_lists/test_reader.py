@@ -90,7 +90,7 @@ def test_a_long_file_is_read_whole_and_its_lines_counted(tmp_path):
         ("x,y,mag\n1,2,5000\n", "is it flux?"),
         ("frame,x,y,flux\n0,1,2,3\n,1,2,3\n", "line 3: frame is empty"),
         ("frame,x,y,flux\né,1,2,3\n", "save the file as UTF-8"),
-        pytest.param("x,y,flux\n1,2," + "z" * 200_000, "line 2: field larger", id="long"),
+        pytest.param("x,y,flux\n1,2," + "z" * 200_000, "line 2 is over the limit", id="long"),
     ],
 )
 def test_refusals_name_the_file_the_line_and_the_cause(tmp_path, text, cause):
