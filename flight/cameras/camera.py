@@ -1,6 +1,8 @@
 """What the loop asks of any camera."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 from flight.frame import Frame
@@ -23,6 +25,8 @@ class Camera(ABC):
     """No method blocks for long, whatever the hardware does."""
 
     size_px: tuple[int, int] | None = None  # width and height, if known before the first capture
+    is_mono = False  # known to have no Bayer mosaic
+    description = ""
 
     @abstractmethod
     def wait(self, timeout_s: float) -> Capture | None:
@@ -31,6 +35,13 @@ class Camera(ABC):
     @abstractmethod
     def clock_s(self) -> float:
         """The flight clock: the present time, as this camera tags its frames."""
+
+    def captures(self) -> Iterator[Capture]:
+        """For a caller with nothing to do between frames."""
+        with suppress(EOFError):
+            while True:
+                if capture := self.wait(1.0):
+                    yield capture
 
     def set_exposure(self, exposure_s: float, gain: float) -> None:  # noqa: B027
         """Only a live camera can."""

@@ -25,7 +25,6 @@ class PiCamera(Camera):
 
     def __init__(self, config: Config) -> None:
         import_picamera2()
-        self.description = ""
         self._config = config
         self._period_s = config.loop.period_s
         self._stall_s = max(_STALL_PERIODS * self._period_s, _MIN_STALL_S)
@@ -36,7 +35,7 @@ class PiCamera(Camera):
         self._error: Exception | None = None
         self._last_alive_s = time.monotonic()
         self._last_frame_time_s: float | None = None
-        self._last_given_s: float | None = None
+        self._is_excused = False
         self._delay_s = 0.0  # from a frame's time until it arrives
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
@@ -46,14 +45,15 @@ class PiCamera(Camera):
         if isinstance(error := self._error, InputError):
             self.close()
             raise error
+        self._last_given_s = time.monotonic() - self._period_s
 
     def wait(self, timeout_s: float) -> Capture | None:
         with self._changed:
-            self._changed.wait_for(lambda: self._newest, timeout_s)
+            self._changed.wait_for(lambda: self._newest, min(timeout_s, _POLL_S))
             capture, self._newest = self._newest, None
         if capture is None:
             return self._missing_frame()
-        self._last_given_s = time.monotonic()
+        self._last_given_s, self._is_excused = time.monotonic(), False
         last_s, self._last_frame_time_s = self._last_frame_time_s, capture.time_s
         periods = 1 if last_s is None else round((capture.time_s - last_s) / self._period_s)
         return replace(capture, skipped=max(periods - 1, 0))
@@ -74,17 +74,14 @@ class PiCamera(Camera):
     def _missing_frame(self) -> Capture | None:
         """One for each period with no frame, timed before any frame that may yet come."""
         now_s, grace_s = time.monotonic(), max(self._period_s, _MIN_GRACE_S)
-        if self._last_given_s is not None:
-            silence_s = now_s - self._last_given_s
-            if silence_s < self._period_s + grace_s:
-                return None
-            if silence_s < 2 * (self._period_s + grace_s):
-                self._last_given_s += self._period_s
-            else:  # the whole process was held up, so the camera gets a fresh chance
-                self._last_given_s = now_s
-                return None
-        else:
-            self._last_given_s = now_s - grace_s
+        overdue_s = now_s - self._last_given_s - self._period_s - grace_s
+        if overdue_s < 0:
+            return None
+        if overdue_s > grace_s and not self._is_excused:
+            # The whole process was held up, so the camera gets one fresh chance.
+            self._last_given_s, self._is_excused = now_s, True
+            return None
+        self._last_given_s = max(self._last_given_s + self._period_s, now_s - 2 * grace_s)
         time_s = self._last_given_s - self._delay_s
         error = self._error
         if error is None or isinstance(error, TimeoutError):
@@ -106,7 +103,7 @@ class PiCamera(Camera):
         exposure = self._exposure
         stream = RawStream(self._config, *exposure)
         try:
-            self.size_px = stream.size_px
+            self.size_px, self.is_mono = stream.size_px, stream.format.startswith("R")
             self.description = f"{stream.model}, {stream.format}, {stream.bit_depth} bits"
             patience_s = _FIRST_FRAME_PATIENCE * self._stall_s
             while not self._closing.is_set():

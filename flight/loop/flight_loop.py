@@ -3,7 +3,7 @@
 import time
 
 from flight.cameras.camera import Camera, Capture
-from flight.cameras.exposure import AutoExposure
+from flight.cameras.exposure import AutoExposure, longest_exposure_s
 from flight.cameras.hot_pixels import HotPixelMap
 from flight.config.tracker import Config
 from flight.link import packets
@@ -41,7 +41,7 @@ class FlightLoop:
         self._events = events
         self._console = console
         self._body_from_camera = config.camera.body_from_camera
-        self._auto_exposure = AutoExposure(min(config.sensor.max_exposure_s, config.loop.period_s))
+        self._auto_exposure = AutoExposure(longest_exposure_s(config))
         self._commands = Telecommands(config, downlink, camera.clock_s)
         self._health = Health(config.loop.period_s, events)
         self._notifier = Notifier()

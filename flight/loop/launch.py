@@ -2,8 +2,10 @@
 
 import signal
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
 
+from flight.cameras.camera import Camera
 from flight.cameras.hot_pixels import HotPixelMap
 from flight.cameras.sources import open_camera
 from flight.config.reader import require
@@ -15,6 +17,14 @@ from flight.loop.events import Events
 from flight.loop.flight_loop import FlightLoop
 from flight.loop.stepper import Stepper
 from flight.recording.recorder import Recorder
+
+
+def sized_for(config: Config, camera: Camera) -> Config:
+    """With the size of the camera's frames, if that is known. Another size is refused."""
+    if camera.size_px is None:
+        return config
+    config.camera.model(*camera.size_px)
+    return replace(config, camera=replace(config.camera, size_px=camera.size_px))
 
 
 def load_hot_pixels(config: Config, size_px: tuple[int, int] | None) -> HotPixelMap | None:
@@ -42,8 +52,9 @@ def fly(
     events = Events()
     with ExitStack() as stack:
         camera = stack.enter_context(closing(open_camera(source, config, repeat=bool(frames))))
-        hot_pixels = load_hot_pixels(config, camera.size_px)
-        stepper = Stepper(config, camera.size_px)
+        config = sized_for(config, camera)
+        hot_pixels = load_hot_pixels(config, config.camera.size_px)
+        stepper = Stepper(config)
         line = stack.enter_context(closing(SerialLine(port, config.link.baud, events.note)))
         recorder = None
         if record is not None:

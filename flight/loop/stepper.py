@@ -1,14 +1,13 @@
 """One turn of the tracker, with no I/O. The loop and `replay` share it, so they agree."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from flight.config.tracker import Config
 from flight.frame import Frame
+from flight.identify.spd_file import load_spd
 from flight.solution import Mode, Reason, Solution
-
-if TYPE_CHECKING:
-    from flight.tracker import Tracker
+from flight.startup import open_tracker
+from flight.tracker import Tracker
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +31,8 @@ class Stepper:
         self._config = config
         if size_px := size_px or config.camera.size_px:
             self._open(*size_px)
+        elif config.identify.spd is not None:
+            load_spd(config.identify.spd)  # a damaged one is refused now, not at the first frame
 
     def step(self, step: Step) -> Solution:
         if self.tracker is None and step.frame is not None:
@@ -54,6 +55,4 @@ class Stepper:
             return Solution(step.time_s, Mode.SEARCHING, Reason.BAD_FRAME)
 
     def _open(self, width_px: int, height_px: int) -> None:
-        from flight.startup import open_tracker  # numba is slow to import
-
         self.tracker = open_tracker(self._config, width_px, height_px)

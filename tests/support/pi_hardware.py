@@ -1,6 +1,7 @@
 """The hardware behind the fake picamera2, for this process and for its children."""
 
 import json
+import os
 import sys
 from pathlib import Path
 
@@ -26,7 +27,6 @@ class PiHardware:
 
     def __init__(self, folder: Path) -> None:
         self.path = folder / "hardware.json"
-        self.environment = {"FAKE_PI": str(self.path), "PYTHONPATH": str(FAKE_FOLDER)}
         self._state = {}
         self.set(modes=SMALL_MODES)
 
@@ -46,8 +46,9 @@ class PiHardware:
         pixels = renderer(noise=False, bits=16, black_share=0).render(ORION).pixels
         self.show(pixels / 65535 / (0.05 * 8))
 
-    def plug_into_this_process(self, monkeypatch) -> None:
+    def plug_in(self, monkeypatch) -> None:
         monkeypatch.setenv("FAKE_PI", str(self.path))
+        monkeypatch.setenv("PYTHONPATH", str(FAKE_FOLDER), prepend=os.pathsep)
         monkeypatch.syspath_prepend(FAKE_FOLDER)
         monkeypatch.setitem(sys.modules, "picamera2", None)  # so that it is forgotten afterwards
         del sys.modules["picamera2"]

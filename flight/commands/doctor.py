@@ -1,0 +1,95 @@
+"""Check the camera, the port, the SPD and the model, time each stage, and say how to mend faults.
+
+The status is 1 if a check fails. --focus and --dark each do another job instead.
+"""
+
+import argparse
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from flight.commands.camera_options import add_camera_options, config_from_options
+
+if TYPE_CHECKING:
+    from flight.config.tracker import Config
+
+EXAMPLES = """
+  spearstar doctor --config hq-16mm --port /dev/serial0
+  spearstar doctor --config hq-16mm --focus
+  spearstar doctor --config hq-16mm --dark hot-pixels.toml
+"""
+_ASSUMED_FOV_DEG = 15.0
+_CHECK_FRAMES, _DARK_FRAMES = 4, 16
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_camera_options(parser, required=False)
+    parser.add_argument("--camera", default="pi", help="pi (the default), or any that `fly` takes")
+    parser.add_argument("--port", help="a serial device or pyserial URL to check")
+    job = parser.add_mutually_exclusive_group()
+    job.add_argument("--focus", action="store_true", help="show star width and exposure, live")
+    job.add_argument(
+        "--dark", type=Path, metavar="FILE", help="cover the lens, and write a hot-pixel map"
+    )
+    parser.add_argument(
+        "--frames",
+        type=int,
+        metavar="N",
+        help=f"how many to take ({_CHECK_FRAMES}; {_DARK_FRAMES} dark; focus until Ctrl-C)",
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from flight.config.reader import require
+    from flight.config.tracker import Config
+
+    require(arguments.frames is None or arguments.frames > 0, "--frames must be positive")
+    given = config_from_options(arguments)
+    config = given or Config.from_fov(_ASSUMED_FOV_DEG, mirrored=arguments.mirror)
+    if arguments.focus:
+        return _focus(config, arguments)
+    if arguments.dark:
+        return _dark(config, arguments)
+    if given is None:
+        print(f"No --config or --fov was given, so the field is taken as {_ASSUMED_FOV_DEG:g}°.")
+    return _check(config, arguments)
+
+
+def _check(config: "Config", arguments: argparse.Namespace) -> int:
+    from flight.doctor.checkup import checkup
+
+    failed = False
+    frames = arguments.frames or _CHECK_FRAMES
+    for finding in checkup(config, arguments.camera, arguments.port, frames):
+        print(finding, flush=True)
+        failed |= finding.verdict == "FAIL"
+    return int(failed)
+
+
+def _focus(config: "Config", arguments: argparse.Namespace) -> int:
+    from contextlib import closing, suppress
+    from itertools import islice
+
+    from flight.cameras.sources import open_camera
+    from flight.doctor.focus import focus_readings
+
+    with closing(open_camera(arguments.camera, config)) as camera, suppress(KeyboardInterrupt):
+        print("Turn the lens until the stars are narrowest. Ctrl-C ends.", file=sys.stderr)
+        for reading in islice(focus_readings(camera, config), arguments.frames):
+            print(reading, flush=True)
+    return 0
+
+
+def _dark(config: "Config", arguments: argparse.Namespace) -> int:
+    from flight.config.reader import require
+    from flight.doctor.dark import map_hot_pixels
+
+    path = arguments.dark
+    require(not path.exists(), f"{path}: it exists; remove it or choose another name")
+    require(path.parent.is_dir(), f"{path.parent}: no such folder")
+    hot_pixels = map_hot_pixels(config, arguments.camera, arguments.frames or _DARK_FRAMES)
+    hot_pixels.save(path)
+    print(f"{len(hot_pixels.pixels)} hot pixels. To mend them, put this under [sensor]:")
+    print(f"hot_pixels = {json.dumps(str(path.absolute()), ensure_ascii=False)}")
+    return 0

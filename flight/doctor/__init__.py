@@ -1,0 +1,1 @@
+"""What `spearstar doctor` does: checks, timings, the focus aid and dark frames."""

@@ -1,0 +1,61 @@
+import io
+import time
+from functools import partial
+from itertools import islice
+
+import cv2
+import numpy as np
+import pytest
+
+from flight.cameras.pipe import PipeCamera, write_frame, write_no_frame
+from flight.cameras.playback import PlaybackCamera, sequence_captures
+from flight.cameras.sources import open_camera
+from flight.config.tracker import Config
+from flight.errors import InputError
+from flight.frame import Frame
+
+
+def test_after_a_delay_it_neither_skips_nor_rushes(tmp_path):
+    for index in range(3):
+        np.save(tmp_path / f"{index}.npy", np.full((40, 50), index, np.uint8))
+    camera = PlaybackCamera(partial(sequence_captures, tmp_path, 20), 0.05, repeat=True)
+    captures = camera.captures()
+    seen = [next(captures)]
+    time.sleep(0.3)
+    assert camera.clock_s() == pytest.approx(0.05)
+    resumed_s = time.monotonic()
+    seen += islice(captures, 4)
+    assert time.monotonic() - resumed_s >= 0.15
+    assert [capture.frame.pixels[0, 0] for capture in seen] == [0, 1, 2, 0, 1]
+    assert [capture.frame.time_s for capture in seen] == pytest.approx([0, 0.05, 0.1, 0.15, 0.2])
+
+
+def test_a_video_keeps_its_own_frame_rate(tmp_path):
+    video = cv2.VideoWriter(
+        str(tmp_path / "sky.avi"), cv2.VideoWriter.fourcc(*"MJPG"), 25, (64, 48)
+    )
+    for _ in range(3):
+        video.write(np.zeros((48, 64, 3), np.uint8))
+    video.release()
+    camera = open_camera(str(tmp_path / "sky.avi"), Config.from_fov(15))
+    assert camera.size_px == (64, 48)
+    assert [capture.time_s for capture in camera.captures()] == [0, 0.04, 0.08]
+
+
+@pytest.mark.parametrize("kind", ["u1", ">u2", "f4"])
+def test_a_pipe_carries_pixels_metadata_and_the_senders_clock(kind):
+    pixels = np.arange(200).reshape(10, 20).astype(kind)[:, ::2]
+    stream = io.BytesIO()
+    write_frame(stream, Frame(pixels, 5.25, 0.1, 2.0, 1e-5, 255))
+    write_no_frame(stream, 5.75, now_s=time.monotonic() + 1000)
+    camera = PipeCamera(io.BytesIO(stream.getvalue()))
+    first, second = camera.captures()
+    assert np.array_equal(first.frame.pixels, pixels)
+    assert list(vars(first.frame).values())[1:] == [5.25, 0.1, 2.0, 1e-5, 255]
+    assert (second.time_s, second.frame) == (5.75, None)
+    assert camera.clock_s() - time.monotonic() == pytest.approx(1000, abs=5)
+
+
+def test_a_pipe_of_something_else_is_refused():
+    with pytest.raises(InputError, match="standard input: not a frame record"):
+        list(PipeCamera(io.BytesIO(b"x" * 99)).captures())
