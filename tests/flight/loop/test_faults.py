@@ -1,0 +1,210 @@
+"""Each fault, against the real process and the fake camera: it reports, goes on and recovers."""
+
+import errno
+import os
+import resource
+import signal
+import sys
+import time
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+from flight.link import packets
+from flight.link.codes import Event, Status
+from flight.link.packets import HOUSEKEEPING, SOLUTION, STAR_LIST
+from flight.recording.reader import Recording
+from flight.solution import RateSource, Reason
+from tests.support.flying import error_arcsec, turning_sky, write_config
+from tests.support.pi_hardware import ORION
+
+PERIOD_S = 0.1
+
+
+@pytest.fixture
+def launch(flight, pi, tmp_path):
+    def start(*words, sensor="auto_exposure = false", **options):
+        config = write_config(tmp_path, rest=f"[loop]\nfps = {1 / PERIOD_S}\n[sensor]\n{sensor}")
+        flight.start("--config", config, *words, **options)
+
+    pi.show_orion()
+    yield start
+    for packet in flight.all(SOLUTION):
+        assert not packet["valid"] or np.all(np.abs(error_arcsec(packet, ORION)) < (60, 60, 600))
+
+
+def patched(code):
+    """`spearstar`, run after some code of ours."""
+    return sys.executable, "-c", f"{code}\nfrom spearstar.cli import main\nexit(main())"
+
+
+def test_the_port_is_absent_then_unplugged_then_returns(flight, launch):
+    flight.unplug()
+    launch()
+    for outages in (1, 2):
+        flight.wait_until(lambda n=outages: flight.log.read_text().count("link lost") == n)
+        time.sleep(1)
+        flight.plug_in()
+        flight.event(Event.LINK_LOST)
+        flight.event(Event.LINK_RESTORED)
+        flight.next(SOLUTION, valid=True)
+        assert flight.command(packets.PING) is Status.ACCEPTED
+        if outages == 1:
+            flight.unplug()
+    assert flight.stop()["packets_dropped"] > 0
+
+
+def test_a_port_that_is_never_read(flight, launch, tmp_path):
+    launch("--star-list", "--record", tmp_path / "log")
+    flight.wait_for_log("link blocked")
+    frames = tmp_path / "log" / "frames.bin"
+    size = frames.stat().st_size
+    flight.wait_until(lambda: frames.stat().st_size > size + 1e6, reading=False)
+    flight.event(Event.LINK_BLOCKED)
+    flight.event(Event.LINK_RESTORED)
+    flight.next(SOLUTION, valid=True)
+    flight.wait_until(lambda: flight.log.read_text().count("link blocked") > 1, reading=False)
+    flight.process.terminate()
+    assert flight.process.wait(120) == 0  # with the line still blocked
+    assert flight.decoder.missed > 0
+
+
+def test_the_camera_is_absent_then_stalls_then_goes_and_each_time_returns(flight, launch, pi):
+    pi.set(present=False)
+    launch()
+    assert flight.event(Event.CAMERA_LOST)["text"] == "no camera is attached"
+    flight.next(HOUSEKEEPING, camera_ok=False)
+    for fault, event in [
+        ({"stalled": True}, Event.CAMERA_STALLED),
+        ({"present": False}, Event.CAMERA_LOST),
+        ({}, None),
+    ]:
+        pi.set(present=True, stalled=False)
+        flight.event(Event.CAMERA_RESTORED)
+        flight.next(SOLUTION, valid=True)
+        if event is not None:
+            pi.set(**fault)
+            flight.event(event)
+            for _ in range(3):
+                flight.next(SOLUTION, valid=False, reason=Reason.NO_FRAME)
+            assert flight.command(packets.PING) is Status.ACCEPTED
+    assert flight.stop()["frames_dropped"] >= 6
+    assert flight.decoder.missed == 0
+
+
+def test_a_driver_that_hangs_stops_neither_telemetry_nor_sigterm(flight, launch, pi):
+    launch()
+    flight.next(SOLUTION, valid=True)
+    pi.set(stalled=True, hung=True)
+    for _ in range(15):
+        flight.next(SOLUTION, reason=Reason.NO_FRAME)
+    assert not flight.stop()["camera_ok"]
+
+
+@pytest.mark.parametrize(
+    ("blinding", "reason", "sense"),
+    [
+        ({"light": 0, "noise": 0}, Reason.TOO_FEW_STARS, 1),
+        ({"glare": 1e6}, Reason.OVEREXPOSED, -1),
+    ],
+    ids=["black", "white"],
+)
+def test_blank_frames_from_the_start(flight, launch, pi, blinding, reason, sense):
+    pi.set(**blinding)
+    launch("--star-list", sensor="")
+    first = flight.next(SOLUTION)
+    assert (first["valid"], first["reason"], first["quaternion"]) == (False, reason, (0, 0, 0, 0))
+    flight.next(STAR_LIST, lambda stars: sense * (stars["frame_exposure_s"] - 0.05) > 0.04)
+    assert not any(packet["valid"] for packet in flight.all(SOLUTION))
+    pi.set(light=1, glare=0, noise=0.001)
+    flight.event(Event.LOCK_GAINED)
+
+
+def test_a_commanded_exposure_reaches_the_sensor(flight, launch):
+    launch("--star-list", sensor="")
+    flight.event(Event.STARTED)
+    assert flight.command(packets.SET_EXPOSURE, exposure_s=0.03, gain=4) is Status.ACCEPTED
+    flight.next(STAR_LIST, frame_gain=4, frame_exposure_s=float(np.float32(0.03)))
+
+
+def test_the_wall_clock_jumps(flight, launch):
+    shifted_clock = (
+        "import signal, time\n"
+        "real, shift = time.time, []\n"
+        "time.time = lambda: real() + sum(shift)\n"
+        "signal.signal(signal.SIGUSR1, lambda *_: shift.append(-86400))"
+    )
+    launch(program=patched(shifted_clock))
+    flight.event(Event.STARTED)
+    flight.command(packets.SET_TIME, unix_time_s=1.8e9)
+    flight.process.send_signal(signal.SIGUSR1)
+    assert flight.event(Event.WALL_CLOCK_JUMP)["text"].startswith("-86")
+    flight.next(SOLUTION, valid=True)
+    flight.stop()
+    stamped = [packet for packet in flight.all(SOLUTION) if packet["time_set"]]
+    assert all(abs(packet.time_s - 1.8e9) < 3600 for packet in stamped)
+
+
+def test_an_overrun_skips_to_the_newest_frame(flight, launch):
+    slow_third_frame = (
+        "import time\n"
+        "from flight.tracker import Tracker\n"
+        "step, pauses = Tracker.step, [0, 0, 1.5]\n"
+        "Tracker.step = lambda *given: time.sleep(pauses.pop(0) if pauses else 0) or step(*given)"
+    )
+    launch(program=patched(slow_third_frame))
+    flight.event(Event.OVERRUN)
+    flight.next(SOLUTION, lambda packet: packet["frame"] > 5, valid=True)
+    health = flight.stop()
+    gaps_s = [b.time_s - a.time_s for a, b in pairwise(flight.all(SOLUTION))]
+    assert max(gaps_s) > 5 * PERIOD_S
+    assert health["overruns"] >= 1
+    assert health["frames_dropped"] >= 5
+
+
+def test_the_process_is_frozen_and_thawed(flight, launch):
+    launch()
+    flight.next(SOLUTION, valid=True)
+    flight.process.send_signal(signal.SIGSTOP)
+    time.sleep(1.5)
+    flight.process.send_signal(signal.SIGCONT)
+    thawed_s = time.monotonic()
+    flight.next(SOLUTION, lambda packet: packet.time_s > thawed_s, valid=True)
+    health = flight.stop()
+    assert health["overruns"] >= 1
+    assert health["frames_dropped"] >= 5
+
+
+def test_the_disk_fills_and_is_cleared(flight, launch, tmp_path):
+    launch("--record", tmp_path / "log")
+    flight.next(SOLUTION, frame=2)
+    unlimited = resource.prlimit(flight.process.pid, resource.RLIMIT_FSIZE)
+    nearly_full = (tmp_path / "log" / "frames.bin").stat().st_size + 1_000_000
+    resource.prlimit(flight.process.pid, resource.RLIMIT_FSIZE, (nearly_full, unlimited[1]))
+    flight.next(packets.EVENT, event=Event.RECORDING_FAILED, text=os.strerror(errno.EFBIG))
+    flight.next(SOLUTION, valid=True)
+    resource.prlimit(flight.process.pid, resource.RLIMIT_FSIZE, unlimited)
+    flight.event(Event.RECORDING_RESUMED)
+    health = flight.stop()
+    recording = Recording(tmp_path / "log")
+    assert health["records_dropped"] > 0
+    assert 3 < len(list(recording)) < health["frames"]
+    assert "missing or damaged" in recording.faults[0]
+
+
+def test_a_defect_in_the_tracker_and_a_missing_model_cost_only_an_event(flight, tmp_path):
+    failing_once = (
+        "from flight.tracker import Tracker\n"
+        "step = Tracker.step\n"
+        "Tracker.step = lambda self, frame: 1 / 0 if frame.time_s == 0.5 else step(self, frame)"
+    )
+    config = write_config(tmp_path, rest='[rate]\nmodel = "absent.tflite"')
+    flight.start("--config", config, "--camera", "pipe", program=patched(failing_once))
+    solutions = [flight.show(frame) for frame, _ in turning_sky(6)]
+    assert [packet["valid"] for packet in solutions] == [True, False, True, True, True, True]
+    assert solutions[-1]["rate_source"] is RateSource.KALMAN_FALLBACK
+    flight.stop()
+    texts = {packet["event"]: packet["text"] for packet in flight.all(packets.EVENT)}
+    assert texts[Event.STEP_FAILED].startswith("ZeroDivisionError")
+    assert Event.RATE_FALLBACK in texts
