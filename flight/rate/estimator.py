@@ -181,7 +181,7 @@ class RateEstimator:
         if self._network is not None:
             with np.errstate(all="ignore"):  # the monitor deals with a model that gives NaN
                 self._network.update(attitude, variance_rad2, step_s)
-                self._monitor.review(self._network, self._kalman, variance_rad2)
+                self._monitor.review(self._network, self._kalman, variance_rad2, step_s)
 
 
 def open_estimator(settings: RateSettings) -> RateEstimator:

@@ -7,7 +7,9 @@ import numpy as np
 
 _SEED_SPOTS = 10  # pairs of these brightest spots propose turns
 MAX_SPOTS = 24  # and these check them
-MIN_MATCHES = 6  # by luck, about once in a million pairs of unrelated frames
+MIN_MATCHES = 5
+_MAX_LUCK = 1e-6  # the chance that unrelated frames, as crowded as these, would match as well
+_CROWD_NEIGHBOURS = 3  # the density around a spot is judged from this many
 _MAX_PROPOSALS = 96
 _TOLERANCE_OF_FIELD = 0.005  # of the spots' spread: about 3 px in a frame of 1024
 _MIN_SIGMA_OF_TOLERANCE = 0.01  # no centroid is better than a few hundredths of a pixel
@@ -51,10 +53,16 @@ def _best_pairs(
         return None
     close = earlier @ turns @ later.T > math.cos(tolerance_rad)
     best = close[close.any(axis=1).sum(axis=1).argmax()]
-    # A spot with two partners is in a clump, where chance matches are cheap.
     alone = best & (best.sum(axis=0) == 1) & (best.sum(axis=1, keepdims=True) == 1)
     first, second = np.nonzero(alone)
-    return (first, second) if len(first) >= MIN_MATCHES else None
+    if len(first) < MIN_MATCHES:
+        return None
+    # In a clump, such as the edge of a bright object, chance matches are cheap.
+    distances = np.sort(np.linalg.norm(later[second, None] - later, axis=2), axis=1)
+    chances = _CROWD_NEIGHBOURS * (tolerance_rad / distances[:, _CROWD_NEIGHBOURS]) ** 2
+    beyond_seeds = np.sort(chances)[2:].clip(max=1)
+    luck = len(turns) * math.comb(len(earlier) - 2, len(beyond_seeds)) * beyond_seeds.prod()
+    return (first, second) if luck < _MAX_LUCK else None
 
 
 def _propose(earlier: np.ndarray, later: np.ndarray, tolerance_rad: float) -> np.ndarray:

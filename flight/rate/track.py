@@ -37,7 +37,7 @@ class Track:
         self.attitude = attitude
         self.reported_share = np.ones(3)
         self.innovation_rad = self.residual_rad = np.zeros(3)
-        self._belief: Belief = begin(turn_rad, variance_rad2, np.array([step_s]))
+        self._belief: Belief = begin(turn_rad, variance_rad2, np.array([step_s], float))
         self._walks_rad2 = np.zeros((3, 3))
         self._rule.reset()
 
@@ -47,7 +47,7 @@ class Track:
         self._rule.reset()
 
     def update(self, measured: np.ndarray, variance_rad2: np.ndarray, step_s: float) -> None:
-        step = np.array([step_s])
+        step = np.array([step_s], float)
         turn_rad, predicted = predict(self._belief, step)
         expected = self.attitude @ matrix_from_rotvec(turn_rad)
         self.innovation_rad = rotvec_from_matrix(expected.T @ measured)

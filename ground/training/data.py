@@ -12,8 +12,9 @@ from ground.training.series import Series, seen_after
 
 FRAMES = 48
 _STREAM = 101  # keeps these trials apart from the benchmark's, whatever the two seeds are
+_MIX = (*KINDS, "slew", "pulses")  # the hardest kinds come twice
 _MAX_RATE_DEG_S = 4.0
-CROSS_SIGMA_ARCSEC = (0.2, 20.0)
+CROSS_SIGMA_ARCSEC = (0.2, 40.0)
 _ROLL_OVER_CROSS = (3.0, 25.0)  # fields from 45° down to 6°
 STEP_S = (0.1, 2.0)
 
@@ -24,10 +25,12 @@ def true_series(seed: int, trial: int) -> np.ndarray:
     period_s = 0.5 if random.random() < 0.6 else log_uniform(random, *STEP_S)
     unevenness = 0.0 if random.random() < 0.6 else random.uniform(0, 0.5)
     periods_s = period_s * (1 + unevenness * random.uniform(-1, 1, 3 * FRAMES))
-    clear_s = np.cumsum(periods_s)[~random_dropouts(random, 3 * FRAMES)]
-    steps_s = np.minimum(np.diff(clear_s)[:FRAMES], HORIZON_S)
+    steps_s = np.diff(np.cumsum(periods_s)[~random_dropouts(random, 3 * FRAMES)])[:FRAMES]
+    if random.random() < 0.4:  # long gaps are rare, but the largest errors follow them
+        steps_s += (random.random(FRAMES) < 0.07) * period_s * random.integers(1, 9, FRAMES)
+    steps_s = np.minimum(steps_s, HORIZON_S)
     times_s = np.concatenate([[0], np.cumsum(steps_s)]).tolist()
-    settings = random_motion(KINDS[trial % len(KINDS)], random, times_s[-1], _MAX_RATE_DEG_S)
+    settings = random_motion(_MIX[trial % len(_MIX)], random, times_s[-1], _MAX_RATE_DEG_S)
     if random.random() < 0.15:  # real spacecraft do several things at once
         other = random_motion(str(random.choice(["jitter", "pulses", "slew"])), random, times_s[-1])
         settings = replace(

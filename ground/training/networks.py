@@ -11,7 +11,7 @@ from flight.rate.signals import FEATURES, OUTPUTS
 WIDTH = 32
 _CELL_LIMIT = 2.0  # an unbounded cell would outgrow any int8 scale
 _GATE_LIMIT = 8.0  # gates are saturated here; a wider range would waste int8 steps
-_START_OUTPUTS = (0.0, 0.0, 0.0, -0.3, -0.15, -0.3, -0.3, 0.3)  # a moderate, stable filter
+_START_OUTPUTS = (0.0, 0.15, 0.25, -0.3, -0.15, -0.3, -0.3, 0.3)  # a moderate, stable filter
 
 Weights = dict[str, Array]
 

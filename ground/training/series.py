@@ -8,7 +8,7 @@ import numpy as np
 from flight.rate.filter import Array, Belief, Controls, Innovation, begin, correct, cross, predict
 
 # The square root looks after the typical error, and each trial's RMS after manoeuvres.
-_RMS_WEIGHT = 0.05
+_RMS_WEIGHT = 0.1
 
 
 class Series(NamedTuple):

@@ -1,0 +1,130 @@
+import numpy as np
+import pytest
+
+from flight.config.rate import RateSettings
+from flight.geometry.rotations import ARCSEC_PER_RAD, attitude_error_rad
+from flight.rate.estimator import open_estimator
+from flight.solution import RateSource
+from ground.sim.motion import MotionSettings, Pulse
+from ground.sim.random_motion import KINDS, random_motion
+from tests.support.rate_trials import NO_RAYS, Observer
+
+TIMES_S = np.arange(30) / 2
+
+
+@pytest.fixture(params=["lstm", "kalman"])
+def estimator(request):
+    return open_estimator(RateSettings(request.param))
+
+
+def error_in_sigmas(estimate, icrs_from_camera):
+    error_rad = attitude_error_rad(estimate.icrs_from_camera, icrs_from_camera)
+    return np.abs(error_rad / np.sqrt(estimate.covariance_rad2.diagonal())).max()
+
+
+def test_the_lstm_is_the_default_from_the_third_fix_on():
+    sources = [e.source for e in Observer().feed(open_estimator(RateSettings()), TIMES_S)]
+    assert sources == [RateSource.NONE, RateSource.FINITE_DIFFERENCE] + [RateSource.LSTM] * 28
+
+
+@pytest.mark.parametrize(
+    ("sigma_arcsec", "period_s", "unevenness"),
+    [((1, 1, 8), 0.5, 0), ((0.3, 0.3, 6), 0.2, 0.4), ((60, 60, 150), 1.0, 0.3)],
+    ids=["default camera", "narrow, fast and uneven", "poorer than any in training"],
+)
+def test_the_lstm_beats_the_kalman_filter(sigma_arcsec, period_s, unevenness):
+    random, errors = np.random.default_rng(77), {"lstm": [], "kalman": []}
+    for kind in KINDS * 2:
+        times_s = np.cumsum(period_s * (1 + unevenness * random.uniform(-1, 1, 50)))
+        settings = random_motion(kind, random, times_s[-1])
+        for name, found in errors.items():
+            observer = Observer(settings, sigma_arcsec, seed=len(found))
+            estimates = observer.feed(open_estimator(RateSettings(name)), times_s)
+            assert RateSource.KALMAN_FALLBACK not in [e.source for e in estimates]
+            found += map(observer.rate_error_arcsec_s, estimates[2:], times_s[2:])
+    assert np.median(errors["lstm"]) < np.median(errors["kalman"])
+
+
+def test_it_recovers_from_a_thruster_pulse_within_two_seconds(estimator):
+    observer = Observer(MotionSettings(pulses=(Pulse(10.2, 0.1, (0.5, 0, 0)),)))
+    assert observer.rate_error_arcsec_s(observer.feed(estimator, TIMES_S)[25], 12.5) < 0.05 * 1800
+
+
+def test_coasting_grows_honestly_uncertain_and_ends_at_the_limit(estimator):
+    observer = Observer()
+    observer.feed(estimator, TIMES_S - 14.5)
+    sigmas = []
+    for time_s in TIMES_S[1:21]:
+        estimate = estimator.update(time_s, None, NO_RAYS)
+        assert error_in_sigmas(estimate, observer.motion.at(time_s).icrs_from_camera) < 3
+        sigmas.append(np.sqrt(estimate.covariance_rad2.diagonal()))
+    assert (np.diff(sigmas, axis=0) > 0).all()
+    assert sigmas[0].max() * ARCSEC_PER_RAD < 60
+    expired = estimator.update(10.5, None, NO_RAYS)
+    assert expired.icrs_from_camera is None and expired.rate_rad_s is None
+
+
+def test_predicting_changes_nothing_and_one_fix_predicts_nothing(estimator):
+    first = Observer().feed(estimator, TIMES_S)[-1]
+    estimator.reset()
+    observer = Observer()
+    observer.feed(estimator, TIMES_S[:1])
+    assert estimator.predict(0.5).icrs_from_camera is None
+    for time_s in TIMES_S[1:]:
+        estimator.predict(time_s + 3)
+        second = estimator.update(time_s, observer.fix(time_s), NO_RAYS)
+    assert np.array_equal(first.rate_rad_s, second.rate_rad_s)
+
+
+@pytest.mark.parametrize("step_s", [0.5, 0.0, -0.5, 1e6])
+def test_unrelated_photographs_keep_their_own_attitudes_and_get_no_rate(estimator, step_s):
+    Observer().feed(estimator, TIMES_S - 15)
+    random = np.random.default_rng(1)
+    for index in range(12):
+        fix = Observer(random_motion("rest", random, 1)).fix(0)
+        estimate = estimator.update(index * step_s, fix, NO_RAYS)
+        assert np.array_equal(estimate.icrs_from_camera, fix.icrs_from_camera)
+        assert estimate.rate_rad_s is None
+
+
+def test_the_attitude_stays_with_the_fix_whatever_the_fixes_do(estimator):
+    random, time_s = np.random.default_rng(2), 0.0
+    for _ in range(600):
+        time_s += 10 ** random.uniform(-3, 1)
+        sigma_arcsec = 10 ** random.uniform(-3, 3, 3)
+        jump = MotionSettings((10 + random.normal() * 10 ** random.uniform(-5, 1), 0, 0))
+        fix = Observer(jump, sigma_arcsec).fix(0)
+        estimate = estimator.update(time_s, fix, NO_RAYS)
+        error_rad = attitude_error_rad(estimate.icrs_from_camera, fix.icrs_from_camera)
+        assert (np.abs(error_rad) * ARCSEC_PER_RAD <= 4.01 * sigma_arcsec).all()
+        assert np.linalg.eigvalsh(estimate.covariance_rad2).min() > 0
+        assert estimate.rate_rad_s is None or np.isfinite(estimate.rate_rad_s).all()
+
+
+def test_a_very_slow_camera_gets_finite_differences(estimator):
+    observer = Observer(MotionSettings(rate_deg_s=(0, 1, 0)))
+    estimate = observer.feed(estimator, [0, 10, 20])[-1]
+    assert estimate.source is RateSource.FINITE_DIFFERENCE
+    assert observer.rate_error_arcsec_s(estimate, 20) < 5
+
+
+def test_unidentified_stars_give_a_rate_but_no_attitude_until_a_fix(estimator):
+    observer = Observer()
+    for time_s in TIMES_S[:12]:
+        estimate = estimator.update(time_s, None, observer.rays(time_s))
+        assert estimate.icrs_from_camera is None
+    assert observer.rate_error_arcsec_s(estimate, 5.5) < 60
+    estimate = estimator.update(6.0, observer.fix(6.0), observer.rays(6.0))
+    assert error_in_sigmas(estimate, observer.motion.at(6.0).icrs_from_camera) < 4
+    assert observer.rate_error_arcsec_s(estimate, 6.0) < 60
+
+
+def test_unidentified_stars_follow_a_manoeuvre_but_do_not_extend_the_coast(estimator):
+    observer = Observer(MotionSettings(pulses=(Pulse(4, 0.5, (0, 1, 0)),)))
+    for time_s in TIMES_S:
+        fix = observer.fix(time_s) if time_s <= 2 else None
+        estimate = estimator.update(time_s, fix, observer.rays(time_s))
+        if time_s <= 12:
+            assert error_in_sigmas(estimate, observer.motion.at(time_s).icrs_from_camera) < 4
+    assert estimate.icrs_from_camera is None
+    assert observer.rate_error_arcsec_s(estimate, TIMES_S[-1]) < 60
