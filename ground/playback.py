@@ -10,6 +10,7 @@ from flight.cameras.hot_pixels import HotPixelMap
 from flight.config.reader import require
 from flight.config.tracker import Config
 from flight.errors import InputError
+from flight.files.opening import naming
 from flight.files.sequences import Shot, open_sequence
 from flight.frame import Frame
 from flight.loop.launch import load_hot_pixels
@@ -42,7 +43,10 @@ class Playback:
             if config is None:
                 raise InputError(f"{source}: give --fov or --config; only a recording has its own")
             self.config, self.count = config, sequence.count or None
-            size_px = config.camera.size_px or _commonest_size(sequence)
+            size_px = _commonest_size(sequence)
+            if size_px:
+                with naming(source):
+                    config.camera.model(*size_px)  # refuses another size than the config's
             fps = fps or sequence.fps or config.loop.fps
             hot_pixels = load_hot_pixels(config, size_px)
             self._played = (_from_shot(shot, size_px, fps, hot_pixels) for shot in sequence)

@@ -19,6 +19,7 @@ VIDEO_SUFFIXES = frozenset(
     {".avi", ".mp4", ".m4v", ".mov", ".mkv", ".webm", ".mpg", ".mpeg", ".wmv", ".ts", ".mts"}
     | {".h264", ".mjpg", ".mjpeg", ".y4m", ".ser"}
 )
+ANNOTATED_ENDING = "-annotated.png"  # of the pictures that --out writes, which are not frames
 _MAX_FAILED_READS = 100  # in a row; OpenCV reports a damaged frame and the end alike
 _MAX_FPS = 10_000
 
@@ -130,9 +131,9 @@ def read_shot(path: Path, index: int = 0) -> Shot:
 
 def _is_image(path: Path) -> bool:
     # macOS leaves a hidden `._frame1.png` beside each file on a foreign disk.
-    visible = not path.name.startswith(".")
+    wanted = not path.name.startswith(".") and not path.name.endswith(ANNOTATED_ENDING)
     return (
-        visible and path.suffix.lower() in IMAGE_SUFFIXES and (path.is_file() or not path.exists())
+        wanted and path.suffix.lower() in IMAGE_SUFFIXES and (path.is_file() or not path.exists())
     )
 
 

@@ -56,7 +56,7 @@ def calibrate(photographs: list[tuple[Spots, Fix]]) -> Calibration:
         raise CalibrationError(
             f"{stars} stars matched, and {MIN_STARS} are needed: add photographs"
         )
-    pinhole = replace(fit.camera, k1=0.0, k2=0.0, principal_offset_px=(0.0, 0.0))
+    pinhole = _pinhole(fit.camera)
     pinhole_px = scatter_px(adjust(pinhole, _recentred(fit, pinhole), ("focal_px",)).residuals_px)
     return Calibration(fit, used, pinhole_px, _held_out_px(fit))
 
@@ -83,8 +83,12 @@ def camera_settings(camera: CameraModel, base: CameraSettings | None = None) -> 
     return replace(settings, mounting_quaternion=base.mounting_quaternion) if base else settings
 
 
+def _pinhole(camera: CameraModel) -> CameraModel:
+    return replace(camera, k1=0.0, k2=0.0, principal_offset_px=(0.0, 0.0))
+
+
 def _fit(photographs: list[tuple[Spots, Fix]]) -> Adjustment:
-    camera = max((fix for _, fix in photographs), key=lambda fix: len(fix.hip)).camera
+    camera = _pinhole(max((fix for _, fix in photographs), key=lambda fix: len(fix.hip)).camera)
     views = [
         View(fix.icrs_from_camera, spots.xy_px[fix.spot_indices], fix.stars_icrs)
         for spots, fix in photographs

@@ -9,12 +9,13 @@ import numpy as np
 from flight.config.reader import require
 from flight.files.images import is_stored_bottom_up
 from flight.files.opening import naming
+from flight.files.sequences import ANNOTATED_ENDING
 from flight.solution import Solution
 from ground.output.annotate import annotate, encode_png
 from ground.output.star_table import star_table
 from ground.output.wcs import wcs_file
 
-_PICTURE, _TABLE, _WCS = "-annotated.png", "-stars.csv", ".wcs"
+_PICTURE, _TABLE, _WCS = ANNOTATED_ENDING, "-stars.csv", ".wcs"
 _MAX_STEM_BYTES = 200  # most file systems allow 255 for the whole name
 
 

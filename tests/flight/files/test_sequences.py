@@ -29,7 +29,7 @@ def write_video(path, codec, count=8):
 def test_a_folder_is_read_in_natural_order_past_strays_and_damage(tmp_path):
     for number, name in enumerate(["frame1.png", "Frame2.PNG", "frame03.png", "frame10.bmp"]):
         cv2.imwrite(str(tmp_path / name), numbered(number))
-    for stray in ("notes.txt", "Thumbs.db", ".DS_Store", "._frame1.png", "frame9.png"):
+    for stray in ("notes.txt", "frame1-annotated.png", ".DS_Store", "._frame1.png", "frame9.png"):
         (tmp_path / stray).write_text("not an image")
     (tmp_path / "frame5.png").mkdir()
     shots = list(open_sequence(tmp_path))

@@ -106,13 +106,20 @@ def test_the_station_is_fed_telemetry(folder):
     assert error_px(packets[0].fields, ATTITUDES[0]) < 0.5
 
 
+def test_a_folder_of_nothing_but_damage_is_unreadable_input(tmp_path, capfd):
+    (tmp_path / "frame1.png").touch()
+    result = run(capfd, "replay", tmp_path, "--fov", 15)
+    assert result.status == 2
+    assert "none of its frames could be used" in result.err
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
         ([], "give --fov or --config"),
         (["--fov", 15, "--fps", 0], "--fps must be"),
         (["--fov", 15, "--fps", "nan"], "--fps must be"),
-        (["--config", "default"], "none of its frames could be used"),
+        (["--config", "default"], "the frame is 800x600, but the config has"),
     ],
 )
 def test_refusals(folder, capfd, options, cause):
