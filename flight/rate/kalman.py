@@ -8,7 +8,7 @@ from flight.geometry.rotations import ARCSEC_PER_RAD
 from flight.rate.filter import WALK_POWERS, Controls, Innovation
 
 # Part of a fix's error repeats from frame to frame, and no filter averages that away.
-_REPEATING_SHARE = 0.25
+_REPEATING_SHARE = 0.15
 _IS_ROLL = np.array([0.0, 0.0, 1.0])
 
 
@@ -43,5 +43,7 @@ class KalmanRule:
         failed = squared_rad2 > self._tuning.gate_sigmas**2 * expected_rad2
         reopened_rad2 = (failed * squared_rad2)[..., None] * self._reopening
         gain = 1 - innovation.variance_rad2 / (expected_rad2 + reopened_rad2.sum(-1))
-        share = _REPEATING_SHARE + (1 - _REPEATING_SHARE) * gain
+        # Two large innovations of one sign show a lag, even if neither fails the gate.
+        lag = innovation.surprise * innovation.predicted.surprise - 1
+        share = gain + (1 - gain) * np.maximum(lag, _REPEATING_SHARE)
         return Controls(walks_rad2 + reopened_rad2, np.ones(3), np.ones(3), self._retention, share)

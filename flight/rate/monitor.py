@@ -8,8 +8,8 @@ from flight.rate.track import Track
 
 # A verified fix is never this far out, so a filter that stays further from it is ignoring it.
 _MAX_RESIDUAL_SIGMAS = 30.0
-# The two rates may part by that much in a step, plus a few of the Kalman filter's recent misses.
-_MAX_GAP_MISSES = 4.0
+# The two rates may part by this in a step: sigmas of a fix, plus the Kalman filter's recent misses.
+_MAX_GAP_SIGMAS, _MAX_GAP_MISSES = 15.0, 4.0
 _MISS_MEMORY = 0.8  # the share of a miss that is remembered a frame later
 # The network may predict three times worse than the Kalman filter, averaged over about 20 frames.
 _MAX_LOG_ERROR_RATIO = math.log(3.0)
@@ -38,13 +38,14 @@ class Monitor:
         self._log_error_ratio += _SMOOTHING * (log_ratio - self._log_error_ratio)
         miss_rad = math.hypot(*kalman.innovation_rad)
         self._recent_miss_rad = max(miss_rad, _MISS_MEMORY * self._recent_miss_rad)
-        noise_rad = _MAX_RESIDUAL_SIGMAS * np.sqrt(variance_rad2)
+        sigma_rad = np.sqrt(variance_rad2)
+        allowed_gap_rad = _MAX_GAP_SIGMAS * sigma_rad + _MAX_GAP_MISSES * self._recent_miss_rad
         gap_rad = np.abs(network.rate_rad_s - kalman.rate_rad_s) * step_s
         # Written so that NaN fails each test.
         reasonable = (
             self._log_error_ratio < _MAX_LOG_ERROR_RATIO
-            and (np.abs(network.residual_rad) < noise_rad).all()
-            and (gap_rad < noise_rad + _MAX_GAP_MISSES * self._recent_miss_rad).all()
+            and (np.abs(network.residual_rad) < _MAX_RESIDUAL_SIGMAS * sigma_rad).all()
+            and (gap_rad < allowed_gap_rad).all()
             and 0 < network.reported_share.sum() < math.inf
         )
         if reasonable:

@@ -50,6 +50,21 @@ def test_it_recovers_from_a_thruster_pulse_within_two_seconds(estimator):
     assert observer.rate_error_arcsec_s(observer.feed(estimator, TIMES_S)[25], 12.5) < 0.05 * 1800
 
 
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_reported_uncertainty_is_near_the_real_error(estimator, kind):
+    random, errors, variances = np.random.default_rng(3), [], []
+    for seed in range(4):
+        observer = Observer(random_motion(kind, random, 30), seed=seed)
+        estimator.reset()
+        for time_s, estimate in zip(
+            2 * TIMES_S, observer.feed(estimator, 2 * TIMES_S), strict=True
+        ):
+            truth = observer.motion.at(time_s).icrs_from_camera
+            errors.append(attitude_error_rad(estimate.icrs_from_camera, truth) / observer.sigma_rad)
+            variances.append(estimate.covariance_rad2.diagonal() / observer.sigma_rad**2)
+    assert 1 / 1.5 < np.sqrt(np.mean(variances) / np.mean(np.square(errors))) < 1.5
+
+
 def test_coasting_grows_honestly_uncertain_and_ends_at_the_limit(estimator):
     observer = Observer()
     observer.feed(estimator, TIMES_S - 14.5)

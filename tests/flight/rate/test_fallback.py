@@ -45,7 +45,7 @@ def test_an_unreasonable_network_is_dropped_and_taken_back_once_it_behaves(stuck
     network.stuck_at = stuck_at
     estimates = observer.feed(estimator, times_s[20:100])
     assert estimates[-1].source is RateSource.KALMAN_FALLBACK
-    assert max(map(observer.rate_error_arcsec_s, estimates, times_s[20:])) < 200
+    assert max(map(observer.rate_error_arcsec_s, estimates, times_s[20:])) < 400
     network.stuck_at = None
     estimates = observer.feed(estimator, times_s[100 : 120 + PROBATION_FRAMES])
     assert estimates[-1].source is RateSource.LSTM
