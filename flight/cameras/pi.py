@@ -39,12 +39,11 @@ class PiCamera(Camera):
         self._delay_s = 0.0  # from a frame's time until it arrives
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
-        with self._changed:
-            patience_s = _OPEN_S + _FIRST_FRAME_PATIENCE * self._stall_s
-            self._changed.wait_for(lambda: self._newest or self._error, patience_s)
-        if isinstance(error := self._error, InputError):
+        try:
+            self._await_first_news()
+        except BaseException:
             self.close()
-            raise error
+            raise
         self._last_given_s = time.monotonic() - self._period_s
 
     def wait(self, timeout_s: float) -> Capture | None:
@@ -70,6 +69,13 @@ class PiCamera(Camera):
     def close(self) -> None:
         self._closing.set()
         self._thread.join(_CLOSE_S)
+
+    def _await_first_news(self) -> None:
+        with self._changed:
+            patience_s = _OPEN_S + _FIRST_FRAME_PATIENCE * self._stall_s
+            self._changed.wait_for(lambda: self._newest or self._error, patience_s)
+            if isinstance(self._error, InputError):
+                raise self._error
 
     def _missing_frame(self) -> Capture | None:
         """One for each period with no frame, timed before any frame that may yet come."""
@@ -113,19 +119,21 @@ class PiCamera(Camera):
                     stream.set_exposure(*exposure)
                 # Waits are counted, not timed, so that a pause of ours is no stall.
                 patience_s -= _POLL_S
-                if capture := stream.wait(_POLL_S):
-                    self._publish(capture)
+                if self._publish(stream.wait(_POLL_S)):
                     patience_s = self._stall_s
                 elif patience_s <= 0:
                     raise TimeoutError
         finally:
             stream.close()
 
-    def _publish(self, capture: Capture) -> None:
+    def _publish(self, capture: Capture | None) -> bool:
+        if capture is None:
+            return False
         with self._changed:
             self._newest, self._error = capture, None
             self._delay_s = time.monotonic() - capture.time_s
             self._changed.notify_all()
+        return True
 
 
 def _describe(error: BaseException) -> str:

@@ -93,12 +93,17 @@ def test_the_camera_is_absent_then_stalls_then_goes_and_each_time_returns(flight
     assert flight.decoder.missed == 0
 
 
-def test_a_driver_that_hangs_stops_neither_telemetry_nor_sigterm(flight, launch, pi):
-    launch()
+def test_a_driver_that_hangs_starves_the_watchdog_but_not_telemetry(flight, launch, pi, systemd):
+    impatient = patched("import flight.cameras.pi\nflight.cameras.pi._HUNG_S = 0.5")
+    launch(program=impatient, environment=systemd.environment)
     flight.next(SOLUTION, valid=True)
     pi.set(stalled=True, hung=True)
-    for _ in range(15):
-        flight.next(SOLUTION, reason=Reason.NO_FRAME)
+    heard = b"WATCHDOG=1"
+    while heard:  # until five more solutions have come with no word to systemd
+        for _ in range(5):
+            flight.next(SOLUTION, reason=Reason.NO_FRAME)
+        assert len(flight.all(SOLUTION)) < 3000
+        heard = systemd.drain()
     assert not flight.stop()["camera_ok"]
 
 

@@ -1,9 +1,7 @@
 """`spearstar fly` as a process, when nothing goes wrong but its input."""
 
 import signal
-import socket
 import subprocess
-import tempfile
 import time
 from pathlib import Path
 
@@ -15,6 +13,7 @@ from flight.geometry.rotations import matrix_from_quaternion
 from flight.link.codes import Event
 from flight.link.packets import EVENT, HOUSEKEEPING, SOLUTION
 from flight.solution import Mode, Reason
+from spearstar.cli import main
 from tests.support.flying import (
     PATIENCE_S,
     SPEARSTAR,
@@ -76,21 +75,12 @@ def test_a_pipe_gives_body_axes_and_coasting_is_not_valid(flight, tmp_path):
     assert len(flight.all(SOLUTION)) == 6
 
 
-def test_systemd_hears_readiness_then_the_watchdog_and_sigterm_ends_it(flight, tmp_path):
-    with (
-        tempfile.TemporaryDirectory() as short,
-        socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd,
-    ):
-        systemd.bind(f"{short}/notify")
-        systemd.settimeout(PATIENCE_S)
-        environment = {"NOTIFY_SOCKET": f"{short}/notify", "WATCHDOG_USEC": "800000"}
-        flight.start(
-            "--config", write_config(tmp_path), "--camera", "pipe", environment=environment
-        )
-        assert [systemd.recv(99) for _ in range(3)] == [b"READY=1", b"WATCHDOG=1", b"WATCHDOG=1"]
-        flight.process.terminate()
-        while systemd.recv(99) != b"STOPPING=1":
-            pass
+def test_systemd_hears_readiness_then_the_watchdog_and_sigterm_ends_it(flight, systemd, tmp_path):
+    config = write_config(tmp_path)
+    flight.start("--config", config, "--camera", "pipe", environment=systemd.environment)
+    assert [systemd.recv(99) for _ in range(3)] == [b"READY=1", b"WATCHDOG=1", b"WATCHDOG=1"]
+    flight.process.terminate()
+    assert set(iter(lambda: systemd.recv(99), b"STOPPING=1")) <= {b"WATCHDOG=1"}
     flight.event(Event.STOPPING)
     assert flight.process.wait(PATIENCE_S) == 0
 
@@ -118,13 +108,19 @@ def test_a_damaged_spd_is_refused_before_anything_is_sent(flight, tmp_path):
     assert flight.packets == []
 
 
+def test_a_bad_config_is_refused_before_anything_is_sent(flight, tmp_path):
+    flight.start("--config", write_config(tmp_path, rest="[link]\nbuad = 9600"), "--camera", "pipe")
+    assert flight.finish() == 2
+    assert "camera.toml: unknown key 'link.buad'; did you mean 'baud'?" in flight.log.read_text()
+    assert flight.packets == []
+
+
 @pytest.mark.parametrize(
     ("settings", "words", "cause"),
     [
-        ("[link]\nbuad = 9600", [], "did you mean 'baud'"),
         ("[sensor]\nexposure_s = 0", [], "exposure_s must be from"),
         ('[sensor]\nhot_pixels = "none.toml"', [], "none.toml"),
-        ('[sensor]\nmodel = "imx219"', ["--camera", "pi"], "this Pi has: imx477"),
+        ('[sensor]\nmodel = "imx219"', [], "this Pi has: imx477"),
         ("", ["--fps", "nan"], "fps must be from"),
         ("", ["--frames", "0"], "--frames must be positive"),
         ("", ["--camera", "nowhere"], "not pi, pipe, or a folder"),
@@ -132,13 +128,10 @@ def test_a_damaged_spd_is_refused_before_anything_is_sent(flight, tmp_path):
         ("", ["--port", __file__], "not a serial port"),
     ],
 )
-def test_bad_settings_are_refused_with_the_cause(flight, pi, tmp_path, settings, words, cause):
-    config = tmp_path / "bad.toml"
-    config.write_text(f"[camera]\nfov_deg = {FOV_DEG}\n{settings}")
-    flight.start("--config", config, "--camera", "pipe", *words)
-    assert flight.finish() == 2
-    assert cause in flight.log.read_text()
-    assert flight.packets == []
+def test_other_bad_settings_name_their_cause(capsys, pi, tmp_path, settings, words, cause):
+    config = write_config(tmp_path, rest=f"[loop]\nfps = 20\n{settings}")
+    assert main(["fly", "--config", str(config), "--port", "loop://", "--frames", "1", *words]) == 2
+    assert cause in capsys.readouterr().err
 
 
 def test_a_port_that_never_opens_is_not_passed_off_as_success(flight):
