@@ -9,6 +9,7 @@ from flight.link.layout import F32, F64, U8, U16, U32, Field, Flag, PacketType
 from flight.solution import Mode, RateSource, Reason
 
 STAR_LIST_ROWS = 64
+UNIX_LIMITS_S = (946_684_800, 4_102_444_800)
 ON_ARRIVAL = -1.0
 
 _FRAME = Field("frame", U32, "Counts solution packets from 0")
@@ -119,13 +120,13 @@ SET_TIME = _command(
     "set_time",
     201,
     "Stamp packets with Unix time, and correct annual aberration.",
-    Field("unix_time_s", F64, "UTC, from 2000 to 2100", "s", limits=(946_684_800, 4_102_444_800)),
+    Field("unix_time_s", F64, "UTC, from 2000 to 2100", "s", limits=UNIX_LIMITS_S),
     Field(
         "at_flight_clock_s",
         F64,
         "The flight clock at that instant; negative means on arrival",
         "s",
-        limits=(ON_ARRIVAL, 4_102_444_800),
+        limits=(ON_ARRIVAL, UNIX_LIMITS_S[1]),
         default=ON_ARRIVAL,
     ),
 )

@@ -87,6 +87,8 @@ class Telecommands:
             case packets.SET_TIME:
                 at_s = command["at_flight_clock_s"]
                 offset_s = command["unix_time_s"] - (arrival_s if at_s < 0 else at_s)
+                if not packets.UNIX_LIMITS_S[0] <= arrival_s + offset_s <= packets.UNIX_LIMITS_S[1]:
+                    raise PacketError(Status.OUT_OF_RANGE, "it would put the present out of range")
                 return replace(self.orders, unix_offset_s=offset_s)
             case packets.SET_EXPOSURE:
                 if command["exposure_s"] > self._period_s:

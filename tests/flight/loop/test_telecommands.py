@@ -74,6 +74,7 @@ def test_bad_commands_are_counted_and_change_nothing(flying):
         for exposure_s, gain in [(0, 2), (0.6, 2), (math.nan, 2), (0.1, 0), (0.1, math.inf)]
     ]
     refused += [(packets.SET_TIME, {"unix_time_s": time_s}) for time_s in (-1, 1e12, math.nan)]
+    refused += [(packets.SET_TIME, {"unix_time_s": MARCH_S, "at_flight_clock_s": MARCH_S})]
     refused += [(packets.SET_STAR_LIST, {"enabled": 2})]
     for kind, values in refused:
         assert flying.command(kind, **values) is Status.OUT_OF_RANGE
@@ -89,8 +90,8 @@ def test_bad_commands_are_counted_and_change_nothing(flying):
     assert flying.command(packets.PING) is Status.ACCEPTED
     after = flying.stop()
     counts = [after[f"commands_{name}"] for name in ("accepted", "rejected", "corrupt")]
-    assert counts == [2, 11, 3]
-    assert len(flying.all(packets.ACK)) == 13
+    assert counts == [2, 12, 3]
+    assert len(flying.all(packets.ACK)) == 14
     for name in (
         "time_set",
         "asked_exposure_s",
