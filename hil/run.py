@@ -85,7 +85,7 @@ class Run:
         if (unix_s := scenario.sky.unix_time_s) is not None:
             flight_s = self._rig.clock.now_s() + link.alignment.offset_s
             link.command(packets.SET_TIME, unix_time_s=unix_s, at_flight_clock_s=flight_s)
-        link.take()
+        self._follow_date(link.take()[-1].packet)  # the acks above, and all that came before
         self._start_s = self._rig.clock.now_s()
         if self._rig.feed:
             self._rig.feed.due_s = self._start_s
@@ -124,9 +124,9 @@ class Run:
     def _take_telemetry(self, on_sample: Callable[[Sample], None] | None) -> None:
         for arrival in self._rig.link.take():
             packet = arrival.packet
+            self._follow_date(packet)
             if packet.kind is packets.SOLUTION and (sample := self._compare(arrival)):
                 self.result.samples.append(sample)
-                self._follow_date(sample)
                 self._steer(packet)
                 if on_sample:
                     on_sample(sample)
@@ -168,10 +168,11 @@ class Run:
         state = self._motion.at(time_s)
         return state.icrs_from_camera, state.rate_rad_s
 
-    def _follow_date(self, sample: Sample) -> None:
+    def _follow_date(self, packet: Packet) -> None:
         """A tracker whose time is set removes aberration, so the sky has to show it."""
-        if sample.packet["time_set"] and self._scenario.sky.unix_time_s is None:
-            self._sky = replace(self._sky, unix_time_s=sample.packet.time_s - sample.time_s)
+        if packet["time_set"] and self._scenario.sky.unix_time_s is None:
+            # The date itself will do for time 0: aberration changes by 0.4 arcsec a day.
+            self._sky = replace(self._sky, unix_time_s=packet.time_s)
 
     def _steer(self, solution: Packet) -> None:
         if control := self._scenario.control:

@@ -7,8 +7,8 @@ from html import escape
 
 import numpy as np
 
-_WIDTH, _LEFT, _RIGHT, _TOP, _BOTTOM = 960, 58, 14, 8, 24
-_PLOT_HEIGHT, _STRIP_HEIGHT = 150, 42
+_WIDTH, _LEFT, _RIGHT, _TOP, _BOTTOM = 960, 74, 14, 8, 24
+_PLOT_HEIGHT, _ROW_HEIGHT = 150, 21
 _TICKS_UP, _TICKS_ACROSS = 4, 10
 _MAX_MARKERS = 400  # beyond this they merge into the line, and only swell the file
 
@@ -48,14 +48,14 @@ def line_chart(title: str, series: Sequence[Series], duration_s: float, shaded: 
 
 
 def strip_chart(title: str, rows: dict[str, list[Span]], duration_s: float) -> str:
-    pitch = _STRIP_HEIGHT / 2
+    """The legend explains the first row."""
     parts = []
     for row, (name, spans) in enumerate(rows.items()):
-        y = _TOP + row * pitch
+        y = _TOP + row * _ROW_HEIGHT
         parts.append(f'<text x="{_LEFT - 8}" y="{y + 13}" text-anchor="end">{escape(name)}</text>')
-        parts += [_box(span, duration_s, y, pitch - 3) for span in spans]
-    legend = {span.label: span.style for spans in rows.values() for span in spans}
-    return _figure(title, legend, parts, duration_s, len(rows) * pitch)
+        parts += [_box(span, duration_s, y, _ROW_HEIGHT - 3) for span in spans]
+    legend = {span.label: span.style for span in next(iter(rows.values()))}
+    return _figure(title, legend, parts, duration_s, len(rows) * _ROW_HEIGHT)
 
 
 def round_ticks(low: float, high: float, about: int) -> np.ndarray:

@@ -12,7 +12,9 @@ from hil.result import Result
 def plots(result: Result) -> str:
     samples, scenario = result.samples, result.scenario
     faults = [Span(f.start_s, f.end_s, f.kind, "fault") for f in scenario.faults]
-    rows = {"frames": _mode_spans(result)} | ({"faults": faults} if faults else {})
+    rows = {"frames": _mode_spans(result)}
+    for span in faults:
+        rows.setdefault(span.label, []).append(span)
     strip = strip_chart("Availability", rows, scenario.duration_s)
     if not samples:
         return strip

@@ -7,6 +7,7 @@ import pytest
 
 from flight.config.tracker import Config
 from flight.errors import InputError
+from flight.link.packets import SET_TIME
 from flight.solution import Mode, Reason
 from ground.sim.motion import MotionSettings
 from hil.faults import Fault
@@ -61,6 +62,14 @@ def test_each_fault_reaches_the_tracker_and_is_recovered_from():
     assert result.missing_s == pytest.approx([9, 9.5, 11, 11.5])
     assert result.damaged_packets > 0
     assert all(at[time_s]["valid"] for time_s in (3, 5, 10, 12))
+
+
+def test_the_sky_shows_aberration_to_a_tracker_whose_time_was_set():
+    scenario = Scenario(duration_s=2, motion=MotionSettings(pointing_deg=(270, 66, 0)))
+    with simulated_rig(scenario, lockstep=True) as rig:
+        rig.link.command(SET_TIME, unix_time_s=1.8e9)
+        result = Run(scenario, Config.load(scenario.camera), rig).play()
+    assert all(sample.packet["time_set"] and sample.cross_arcsec < 4 for sample in result.samples)
 
 
 def test_a_tracker_that_inverts_its_quaternion_in_one_frame_fails():
