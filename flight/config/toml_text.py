@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from flight.errors import InputError
+from flight.files.text import UNDECODED
 
 _SHOWN_CHARACTERS = 80
 # Strings and comments are matched first, so that nothing inside them is changed.
@@ -24,6 +25,7 @@ _SLIPS: dict[str, Callable[[str], str]] = {
     ),
 }
 _HINTS = {  # by what the refused line looks like
+    f'"[^"]*{UNDECODED}': "save the file as UTF-8",
     r'=.*"[^"]*\\': "write a path in single quotes, or with forward slashes",
     r"=\s*[-+]?\d+,\d": "write numbers with a decimal point and no thousands separator",
     r"=\s*[-+]?[\d.]+\s*[^\d\s#.eE_]": "write the number alone: the key's name gives its unit",

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from tqdm import tqdm
 
+from flight.config.camera import CameraSettings
 from flight.config.reader import require
 from flight.config.tracker import Config
 from flight.errors import InputError
@@ -25,18 +26,16 @@ class Photograph(NamedTuple):
     solution: Solution
 
 
-def solve_photographs(
-    sources: list[Path], config: Config | None, *, mirrored: bool
-) -> list[Photograph]:
-    """Whatever `config` says of the optics is only a start, even if it calls them calibrated."""
-    from ground.solver import Solver
+def with_camera(config: Config, camera: CameraSettings) -> Config:
+    """Without the config's SPD, which was built for other optics."""
+    return replace(config, camera=camera, identify=replace(config.identify, spd=None))
 
-    if config:
-        camera, identify = (
-            replace(config.camera, calibrated=False),
-            replace(config.identify, spd=None),
-        )
-        config = replace(config, camera=camera, identify=identify)
+
+def solve_photographs(
+    sources: list[Path], config: Config | None, *, mirrored: bool = False
+) -> list[Photograph]:
+    from ground.solver import Solver  # numba is slow to import
+
     solver = Solver(config, mirrored=mirrored)
     photographs: list[Photograph] = []
     frames = (frame for source in sources for frame in _frames(source))

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from flight.config.tracker import Config
 from ground.calibration.adjustment import parameters, scatter_px
 from ground.calibration.fitting import Calibration, reach
 from ground.calibration.photographs import Photograph
@@ -18,28 +17,24 @@ _DECIMALS = {"focal_px": 2, "k1": 4, "k2": 3, "offset_x_px": 1, "offset_y_px": 1
 
 
 def photograph_records(
-    photographs: list[Photograph], calibration: Calibration, config: Config
+    calibration: Calibration, before: list[Photograph], after: list[Photograph]
 ) -> list[Record]:
-    """Each photograph's part in the fit, and whether it solves with the new config."""
-    from ground.solver import Solver
-
-    solver, camera = Solver(config), calibration.fit.camera
-    solved = [place for place, photograph in enumerate(photographs) if photograph.solution.solved]
+    """Each photograph's part in the fit. `after` holds them as solved with the new config."""
+    solved = [place for place, photograph in enumerate(before) if photograph.solution.solved]
     views = dict(zip((solved[i] for i in calibration.used), calibration.fit.views, strict=True))
     records = []
-    for place, (name, solution) in enumerate(photographs):
-        view, spots = views.get(place), solution.spots
-        size_px = camera.width_px, camera.height_px
+    for place, ((name, solution), (_, checked)) in enumerate(zip(before, after, strict=False)):
+        view = views.get(place)
         left_out = "its focal length is not that of the others" if solution.solved else None
         records.append(
             {
                 "file": name,
                 "left_out": None if view else left_out or f"unsolved: {solution.advice}",
                 "matched": len(view.xy_px) if view else 0,
-                "residual_px": scatter_px(view.residuals_px(camera)) if view else None,
-                "solves": bool(
-                    spots and solver.solve_centroids(spots.xy_px, spots.flux, size_px).solved
-                ),
+                "residual_px": scatter_px(view.residuals_px(calibration.fit.camera))
+                if view
+                else None,
+                "solves": checked.solved,
             }
         )
     return records

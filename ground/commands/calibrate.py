@@ -45,7 +45,7 @@ def run(arguments: argparse.Namespace) -> int:
     from flight.config.writer import settings_as_toml
     from ground.calibration import report
     from ground.calibration.fitting import CalibrationError, calibrate, camera_settings
-    from ground.calibration.photographs import solve_photographs
+    from ground.calibration.photographs import solve_photographs, with_camera
     from ground.output.readable import printable
     from ground.output.records import json_line
     from ground.output.saving import require_free, save
@@ -54,20 +54,21 @@ def run(arguments: argparse.Namespace) -> int:
     require(out.parent.is_dir() and not out.is_dir(), f"{out}: not a file in an existing folder")
     require_free([out], overwrite=arguments.overwrite)
     base = config_from_options(arguments)
-    photographs = solve_photographs(arguments.sources, base, mirrored=arguments.mirror)
+    rough = base and with_camera(base, replace(base.camera, calibrated=False))
+    photographs = solve_photographs(arguments.sources, rough, mirrored=arguments.mirror)
     try:
         calibration = calibrate([(s.spots, s.fix) for _, s in photographs if s.spots and s.fix])
     except CalibrationError as error:
-        advice = (f"{name}: {each.advice}" for name, each in photographs if not each.solved)
+        advice = (f"{name}: {s.advice}" for name, s in photographs if not s.solved)
         for line in (*advice, f"no config written: {error}"):
             print(f"spearstar: {printable(line)}", file=sys.stderr)
         return 1
 
     camera = camera_settings(calibration.fit.camera, base.camera if base else None)
-    config = replace(base or Config(camera), camera=camera)
-    config = replace(config, identify=replace(config.identify, spd=None))  # made for other optics
-    checked = report.photograph_records(photographs, calibration, config)
-    record = report.calibration_record(calibration, checked)
+    config = with_camera(base or Config(camera), camera)
+    checked = solve_photographs(arguments.sources, config)
+    each = report.photograph_records(calibration, photographs, checked)
+    record = report.calibration_record(calibration, each)
     heading = (
         f"# From `spearstar calibrate`: a {record['fov_deg']:.3f} degree field, "
         f"{record['matched']} stars, residual {record['residual_px']:.2f} px.\n"
