@@ -11,7 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from flight.commands.camera_options import add_camera_options, config_from_options
+from flight.commands.camera_options import add_camera_options, config_from_options, frame_size
 from flight.config.reader import read_settings, require
 from ground.sim.random_motion import KINDS, random_motion
 
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 EXAMPLES = """
   spearstar render --out orion --rate 0.5 1 0       then: spearstar replay orion/frames --fov 15
-  spearstar render --out pole --pointing 0 90 0 --fov 30 --size 1920 1080
+  spearstar render --out pole --pointing 0 90 0 --fov 30 --size 1920x1080
   spearstar render scene.toml --out run --frames 200
   spearstar render --out set --trials 100           randomized motions of every kind
   spearstar render --out tycho --map starmap_16k.png --motion tumble
@@ -38,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("scene", nargs="?", type=Path, help="a TOML file with [motion], [detector] and [sky]")
     add("--out", type=Path, required=True, metavar="FOLDER", help="a new or empty folder")
     add_camera_options(parser, required=False)
-    add("--size", type=int, nargs=2, metavar=("W", "H"), help="pixels (default 1024 1024)")
+    add("--size", type=frame_size, metavar="WxH", help="pixels (default 1024x1024)")
     add("--frames", type=int, default=20, metavar="N", help="in each trial (default 20)")
     add("--fps", type=_finite, help="frames a second (default 2)")
     add(

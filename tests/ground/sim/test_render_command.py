@@ -12,7 +12,7 @@ from flight.startup import open_tracker
 from spearstar.cli import main
 
 SCENE_V1 = Path(__file__).with_name("scene-v1.toml")
-SMALL = ["--size", "64", "48", "--frames", "2"]
+SMALL = ["--size", "64x48", "--frames", "2"]
 
 
 def files(folder):
@@ -60,7 +60,7 @@ def test_a_folder_in_use_is_left_alone(tmp_path, capsys):
         (["--frames", "0"], "--frames"),
         (["--fps", "0"], "fps"),
         (["--exposure", "-1"], "exposure_s"),
-        (["--size", "10000", "10000"], "limited to"),
+        (["--size", "10000x10000"], "limited to"),
         (["--trials", "999999999"], "disk"),
         (["--map", "nowhere.png"], "nowhere.png"),
         (["--motion", "slew", "--rate", "1", "0", "0"], "--rate"),
