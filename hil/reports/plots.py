@@ -18,20 +18,16 @@ def plots(result: Result) -> str:
     strip = strip_chart("Availability", rows, scenario.duration_s)
     if not samples:
         return strip
-    time_s = np.array([sample.time_s for sample in samples])
+    time_s = np.array([sample.time_s for sample in samples] + result.missing_s)
+    order, gaps = np.argsort(time_s), np.full(len(result.missing_s), np.nan)
     shaded = [replace(span, style="shade") for span in faults]
-    charts = [
-        line_chart(
-            title,
-            [
-                Series(label, time_s, np.array(values, float), style)
-                for label, values, style in lines
-            ],
-            scenario.duration_s,
-            shaded,
-        )
-        for title, lines in _quantities(result).items()
-    ]
+    charts = []
+    for title, lines in _quantities(result).items():
+        series = [
+            Series(label, time_s[order], np.append(np.array(values, float), gaps)[order], style)
+            for label, values, style in lines
+        ]
+        charts.append(line_chart(title, series, scenario.duration_s, shaded))
     return strip + "".join(charts)
 
 
