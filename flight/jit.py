@@ -4,6 +4,7 @@ numba's allocator is left out, so a kernel that creates an array does not compil
 reference counting, which would otherwise cost more than the maths of a small kernel.
 """
 
+import functools
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -54,6 +55,16 @@ def subkernel(function: Function) -> Function:
 def spliced(function: Function) -> Function:
     """A subkernel with one caller and much below it: each such layer costs seconds to compile."""
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+def bind(function: Any, fixed: tuple, examples: tuple) -> Callable[..., Any]:
+    """A kernel, compiled, with its first arguments fixed and no check of types on each call.
+
+    The check would take as long as a solve. The other arguments MUST be typed like `examples`.
+    """
+    if hasattr(function, "compile"):  # not with NUMBA_DISABLE_JIT
+        function = function.compile(tuple(map(numba.typeof, fixed + examples)))
+    return functools.partial(function, *fixed)
 
 
 def needs_compiling(function: Any) -> bool:

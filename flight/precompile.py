@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from flight.centroids.extractor import SpotExtractor
-from flight.centroids.merge import add_spots
+from flight.centroids.level_search import search_level
 from flight.geometry.camera_model import CameraModel
 from flight.identify.identifier import Identifier
 from flight.identify.search import search
@@ -26,14 +26,22 @@ def _identifier_of_no_stars() -> Identifier:
     none = np.empty(0, np.uint16)
     layer = Layer(build_index(1, none, none, none), none, 1.0)
     stars = Stars(
-        grid_of_sorted(np.empty((0, 3)), 1), none.astype(np.uint8), none.astype(np.float32), 1.0, 1
+        grid_of_sorted(np.empty((0, 3)), 1),
+        none.astype(np.uint32),
+        none.astype(np.uint8),
+        none.astype(np.float32),
+        1.0,
+        1,
     )
-    spd = Spd(Recipe(15.0, 100.0), none, none, stars, (layer, layer, layer))
+    spd = Spd(Recipe(15.0, 100.0), none, stars, (layer, layer, layer))
     return Identifier(CameraModel.from_fov(1024, 1024, 15.0), spd, calibrated=True)
 
 
-# For each stage: the last kernel that it compiles, and what makes it do so.
-_STAGES = {"identify": (search, _identifier_of_no_stars), "centroids": (add_spots, SpotExtractor)}
+# For each stage: its largest kernel, and what makes it do so.
+_STAGES = {
+    "identify": (search, _identifier_of_no_stars),
+    "centroids": (search_level, SpotExtractor),
+}
 
 
 @contextlib.contextmanager

@@ -16,6 +16,7 @@ from flight.identify.identifier import Identifier
 from flight.rate.estimator import RateEstimator
 from flight.solution import Estimate, Fix, Mode, Reason, Solution, Spots
 
+_ABERRATION_STEP_RAD = 1e-6  # 0.2 arcsec; Earth takes half a day to change it by that
 _NO_RAYS = np.empty((0, 3))
 
 
@@ -30,6 +31,7 @@ class Tracker:
         # Frame time plus this is Unix time. Once it is set, aberration is corrected.
         self.unix_offset_s: float | None = None
         self._fitted_camera = self.camera
+        self._velocity_over_c = np.zeros(3)
 
     def step(self, frame: Frame) -> Solution:
         if frame.pixels.shape != (self.camera.height_px, self.camera.width_px):
@@ -37,9 +39,10 @@ class Tracker:
         started = perf_counter()
         spots = self._extractor.extract(frame)
         extracted = perf_counter()
+        self._follow_aberration(frame.time_s)
         prediction = self._estimator.predict(frame.time_s)
         steady_spots = self._without_shutter_shear(spots, frame, prediction)
-        fix = self._identify(steady_spots, frame, prediction)
+        fix = self._identify(steady_spots, prediction)
         identified = perf_counter()
         rays = self._fitted_camera.rays_from_pixels(steady_spots.xy_px)
         estimate = self._estimator.update(frame.time_s, fix, rays)
@@ -72,11 +75,16 @@ class Tracker:
             spots, self._fitted_camera, prediction.rate_rad_s, frame.line_time_s
         )
 
-    def _identify(self, spots: Spots, frame: Frame, prediction: Estimate) -> Fix | None:
+    def _follow_aberration(self, time_s: float) -> None:
         velocity_over_c = np.zeros(3)
         if self.unix_offset_s is not None:
-            velocity_over_c = earth_velocity_over_c(frame.time_s + self.unix_offset_s)
+            velocity_over_c = earth_velocity_over_c(time_s + self.unix_offset_s)
+        if np.abs(velocity_over_c - self._velocity_over_c).max() > _ABERRATION_STEP_RAD:
+            self._estimator.reset()  # setting the clock moves the attitude, and that is no motion
+        self._velocity_over_c = velocity_over_c
         self._identifier.set_observer_velocity(velocity_over_c)
+
+    def _identify(self, spots: Spots, prediction: Estimate) -> Fix | None:
         fix = self._identifier.identify(spots, prediction)
         if fix is not None:
             self._identifier.expect_last_lens()

@@ -37,6 +37,8 @@ FIELD_LADDER_DEG = sorted(
 )
 # A wrong field or a mirror is the camera's fault, so it shows in the first few frames of a list.
 _FRUITLESS_LIST_DIAGNOSES = 5
+_UNKNOWN = np.zeros(MAX_CENTROIDS)  # a list gives neither peaks nor widths
+_UNKNOWN.flags.writeable = False
 
 
 class _Guess(NamedTuple):
@@ -84,9 +86,9 @@ class Solver:
 
     def solve_centroids(self, xy_px: np.ndarray, flux: np.ndarray, size_px: Size) -> Solution:
         started = perf_counter()
-        order = np.argsort(-flux, kind="stable")[:MAX_CENTROIDS]
-        unknown = np.zeros(len(order))
-        spots = Spots(xy_px.take(order, axis=0), flux.take(order), unknown, unknown)
+        order = flux.argsort()[: -MAX_CENTROIDS - 1 : -1]
+        unknown = _UNKNOWN[: len(order)]
+        spots = Spots(xy_px.take(order, 0), flux.take(order), unknown, unknown)
         solution = self._solve(spots, size_px, 1e3 * (perf_counter() - started))
         if (
             solution.reason != Reason.NO_MATCH

@@ -84,6 +84,9 @@ def _dispatch(words: list[str]) -> int:
 def main(argv: Sequence[str] | None = None) -> int:
     # The matrices are tiny, and each BLAS thread costs memory and start-up time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if argv is None and sys.argv[1:2] not in (["train"], ["bench"]):
+        # numba loads SciPy's linear algebra if it finds it: 30 MB that no kernel uses.
+        sys.modules.setdefault("scipy", None)  # type: ignore[arg-type]
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # any file name on any terminal
     try:

@@ -5,12 +5,8 @@ radius as a share of the corner's. A `lens` is (scale, bend), and moves the spot
 factor scale + bend * r². The model itself is the lens (1, 0); barrel distortion has bend > 0.
 """
 
-import math
-from dataclasses import replace
-
 import numpy as np
 
-from flight.geometry.camera_model import CameraModel
 from flight.geometry.vectors import Vector, unit
 from flight.jit import subkernel
 
@@ -28,16 +24,24 @@ def ray_through_lens(plane: Vector, lens: np.ndarray) -> Vector:
     return unit((plane[0] * factor, plane[1] * factor, 1.0))
 
 
-def corrected_camera(
-    camera: CameraModel, corner_rad: float, scale: float, bend: float
-) -> CameraModel:
-    """The camera model that includes a lens; k1 and k2 make it exact at two radii."""
-    r2, slope = [], []
-    for share in (_INNER_RADIUS, 1.0):
-        nominal_r2 = (share * math.tan(corner_rad)) ** 2
-        factor = scale + bend * share**2
-        gain = (1 + nominal_r2 * (camera.k1 + nominal_r2 * camera.k2)) * scale / factor
-        r2.append(nominal_r2 * factor**2)
-        slope.append((gain - 1) / r2[-1])
-    k2 = (slope[1] - slope[0]) / (r2[1] - r2[0])
-    return replace(camera, focal_px=camera.focal_px / scale, k1=slope[0] - k2 * r2[0], k2=k2)
+@subkernel
+def _distortion_at(
+    share: float, k1: float, k2: float, corner_tan: float, lens: np.ndarray
+) -> tuple[float, float]:
+    """At a share of the corner's radius: the corrected r², and the corrected k1 + k2 r²."""
+    nominal_r2 = (share * corner_tan) ** 2
+    factor = lens[0] + lens[1] * share**2
+    gain = (1 + nominal_r2 * (k1 + nominal_r2 * k2)) * lens[0] / factor
+    r2 = nominal_r2 * factor**2
+    return r2, (gain - 1) / r2
+
+
+@subkernel
+def corrected_distortion(
+    k1: float, k2: float, corner_tan: float, lens: np.ndarray
+) -> tuple[float, float]:
+    """The k1 and k2 that include a lens, exactly at two radii. The focal length is over its scale."""
+    inner_r2, inner = _distortion_at(_INNER_RADIUS, k1, k2, corner_tan, lens)
+    corner_r2, corner = _distortion_at(1.0, k1, k2, corner_tan, lens)
+    corrected_k2 = (corner - inner) / (corner_r2 - inner_r2)
+    return inner - corrected_k2 * inner_r2, corrected_k2

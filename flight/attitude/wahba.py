@@ -16,7 +16,7 @@ from flight.jit import Record, subkernel
 MAX_PAIRS = 96
 UNKNOWNS = 5  # a small turn about camera x, y and z; the lens's scale and bend
 _MAX_ITERATIONS = 8
-_CONVERGED = 1e-6  # a step's length; the error left is about its square
+_CONVERGED = 1e-4  # a step's length; the error left is about its square
 
 FIT = np.dtype(
     [

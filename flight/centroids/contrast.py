@@ -6,10 +6,10 @@ light. Measuring the noise of that same quantity takes in JPEG blocks, row patte
 
 import numpy as np
 
-from flight.jit import kernel, subkernel
+from flight.jit import subkernel
 
 ARM_PX = 4  # clear of a star that suits this level of the pyramid
-TILE_PX = 64
+TILE_PX = 96
 SAMPLES = 8  # along each side of a tile
 _CLIP = 3.5  # in mean absolute values, 2.8 sigma: leaves the stars out
 _SIGMA_PER_CLIPPED_MEAN = 1.28
@@ -17,7 +17,7 @@ _SIGMA_PER_CLIPPED_MEAN = 1.28
 
 def tile_edges(length_px: int) -> np.ndarray:
     """Tiles that cover all but a margin, and lie alike from either end."""
-    return _symmetric_steps(ARM_PX, length_px - ARM_PX, max(length_px // TILE_PX, 1) + 1)
+    return _symmetric_steps(ARM_PX, length_px - ARM_PX, max(round(length_px / TILE_PX), 1) + 1)
 
 
 def sample_positions(length_px: int) -> np.ndarray:
@@ -43,7 +43,7 @@ def contrast(smooth: np.ndarray, y: int, x: int) -> int:
     return 4 * np.int64(smooth[y, x]) - np.int64(ends)
 
 
-@kernel
+@subkernel
 def measure_noise(
     smooth: np.ndarray,
     sample_y: np.ndarray,
@@ -63,7 +63,7 @@ def measure_noise(
             limit = mean = np.float32(1e9)
             for _ in range(3):
                 total = count = np.float32(0)
-                for i in range(len(sizes)):
+                for i in range(SAMPLES**2):
                     kept = np.float32(sizes[i] <= limit)
                     total += kept * sizes[i]
                     count += kept
@@ -73,15 +73,26 @@ def measure_noise(
 
 
 @subkernel
+def mean_of_two(a: np.uint16, b: np.uint16) -> np.uint16:
+    """Rounded up, which is one instruction on 16-bit lanes in both x86 and Arm."""
+    return np.uint16((np.uint32(a) + np.uint32(b) + np.uint32(1)) >> np.uint32(1))
+
+
+@subkernel
+def _excess(a: np.uint16, b: np.uint16) -> np.uint16:
+    return np.uint16(max(a, b) - b)
+
+
+@subkernel
 def mark_row(smooth: np.ndarray, y: int, threshold: np.ndarray, marks: np.ndarray) -> bool:
-    """Mark where a row's contrast passes its threshold, from the margin on. True if anywhere."""
-    # Slices instead of offsets spare each index a check for sign, so that the loop vectorises.
-    left, centre, right = smooth[y], smooth[y][ARM_PX:], smooth[y][2 * ARM_PX :]
-    above, below = smooth[y - ARM_PX][ARM_PX:], smooth[y + ARM_PX][ARM_PX:]
-    anywhere = False
-    for i in range(len(right)):
-        ends = np.int32(left[i]) + np.int32(right[i]) + np.int32(above[i]) + np.int32(below[i])
-        marked = np.int32(4 * np.int32(centre[i]) - ends) > threshold[i]
-        marks[i] = marked
-        anywhere |= marked
-    return anywhere
+    """Mark where a row's height passes its threshold. True if it does anywhere."""
+    # Whole rows of slices vectorise best. In the margins, the cross reads the rows next door.
+    pixels, start = smooth.reshape(smooth.size), y * len(threshold)
+    left, centre, right = pixels[start - ARM_PX :], smooth[y], pixels[start + ARM_PX :]
+    above, below = smooth[y - ARM_PX], smooth[y + ARM_PX]
+    highest = np.uint16(0)
+    for x in range(len(threshold)):
+        ends = mean_of_two(mean_of_two(left[x], right[x]), mean_of_two(above[x], below[x]))
+        marks[x] = over = _excess(_excess(centre[x], ends), threshold[x])
+        highest = np.uint16(highest | over)
+    return highest > 0

@@ -28,9 +28,11 @@ SPOT = np.dtype(
         ("background", "f8"),
         ("width_px", "f8"),  # sigma, smoothing included
         ("significance", "f8"),  # height over the noise, or over the clutter round it
+        ("merit", "f8"),  # the same, less in a busy part of the frame
         ("peak", "f8"),  # brightest raw pixel, above the background
         ("level", "i8"),
-        ("whole", "?"),  # sure, and sharp at its level
+        ("sure", "?"),
+        ("whole", "?"),  # significant, and sharp at its level
         ("kept", "?"),
     ],
     align=True,

@@ -1,25 +1,27 @@
 """Lists the peaks of one level that stand clear of the noise, and wipes out hot pixels."""
 
+import math
+
 import numpy as np
 
 from flight.centroids.contrast import ARM_PX, contrast, mark_row
-from flight.centroids.pyramid import Level
-from flight.jit import kernel, subkernel
+from flight.centroids.pyramid import MARK_BLOCK_PX, Level
+from flight.jit import subkernel
 
 DETECTION_SIGMAS = 4.4  # about four noise peaks in a million pixels
 # Smoothing leaves a lone pixel a quarter of its height. Even a very sharp star keeps more.
 _HOT_PIXEL_SHARE = 0.3
 
-PEAK = np.dtype([("y", "i4"), ("x", "i4"), ("sigma", "f4"), ("faintness", "f4")])
+_BANDS_PER_OCTAVE = 12  # of strength; within a band, peaks are measured in reading order
+
+PEAK = np.dtype([("y", "i4"), ("x", "i4"), ("sigma", "f4"), ("band", "i4")], align=True)
 
 
 @subkernel
 def _set_thresholds(level: Level, tile_y: int, sigmas: float) -> None:
     for tile_x in range(len(level.edges_x) - 1):
-        threshold = np.int32(min(4 * sigmas * level.sigma[tile_y, tile_x], 1e9))
-        along_tile = level.threshold[
-            level.edges_x[tile_x] - ARM_PX : level.edges_x[tile_x + 1] - ARM_PX
-        ]
+        threshold = np.uint16(min(sigmas * level.sigma[tile_y, tile_x], 2**16 - 1))
+        along_tile = level.threshold[level.edges_x[tile_x] : level.edges_x[tile_x + 1]]
         for i in range(len(along_tile)):
             along_tile[i] = threshold
 
@@ -50,31 +52,58 @@ def _wipe_hot_pixel(raw: np.ndarray, smooth: np.ndarray, y: int, x: int) -> bool
     return True
 
 
-@kernel
+@subkernel
+def _next_mark(level: Level, x: int) -> int:
+    """The first marked pixel of the row from `x` on, or one past its end."""
+    while x < len(level.marks) and not level.marks[x]:
+        x += 1
+        while x % MARK_BLOCK_PX == 0 and x < len(level.marks):
+            words, anything = level.mark_words[x // 4 :], np.uint64(0)
+            for i in range(MARK_BLOCK_PX // 4):
+                anything |= words[i]
+            if anything:
+                break
+            x += MARK_BLOCK_PX
+    return x
+
+
+@subkernel
 def find_peaks(raw: np.ndarray, level: Level, sigmas: float, peaks: np.ndarray) -> int:
     """Returns their count, or -1 if there is no room for them all."""
-    smooth, marks, mark_words, count = level.smooth, level.marks, level.mark_words, 0
+    smooth, count = level.smooth, 0
     for tile_y in range(len(level.edges_y) - 1):
         _set_thresholds(level, tile_y, sigmas)
         for y in range(level.edges_y[tile_y], level.edges_y[tile_y + 1]):
-            if not mark_row(smooth, y, level.threshold, marks):
+            if not mark_row(smooth, y, level.threshold, level.marks):
                 continue
-            for word in range(len(mark_words)):
-                if mark_words[word] == 0:
+            ahead = _next_mark(level, ARM_PX)
+            while ahead < len(level.threshold):
+                x, ahead = ahead, _next_mark(level, ahead + 1)
+                if not _is_peak(smooth, y, x):
                     continue
-                for x in range(8 * word + ARM_PX, 8 * word + 8 + ARM_PX):
-                    if not (marks[x - ARM_PX] and _is_peak(smooth, y, x)):
-                        continue
-                    if level.number == 0 and _wipe_hot_pixel(raw, smooth, y, x):
-                        continue
-                    if count == len(peaks):
-                        return -1
-                    peak = peaks[count]
-                    peak.y, peak.x, peak.sigma = (
-                        y,
-                        x,
-                        (level.threshold[x - ARM_PX] + 0.5) / (4 * sigmas),
-                    )
-                    peak.faintness = -contrast(smooth, y, x) / peak.sigma
-                    count += 1
+                if level.number == 0 and _wipe_hot_pixel(raw, smooth, y, x):
+                    continue
+                if count == len(peaks):
+                    return -1
+                peak = peaks[count]
+                peak.y, peak.x, peak.sigma = y, x, (level.threshold[x] + 0.5) / sigmas
+                peak.band = _BANDS_PER_OCTAVE * math.log2(
+                    1 + abs(contrast(smooth, y, x)) / peak.sigma
+                )
+                count += 1
     return count
+
+
+@subkernel
+def strongest_first(peaks: np.ndarray, band_start: np.ndarray, order: np.ndarray) -> None:
+    """A counting sort by band."""
+    for band in range(len(band_start)):
+        band_start[band] = 0
+    for peak in peaks:
+        band_start[peak.band] += 1
+    stronger = 0
+    for band in range(len(band_start) - 1, -1, -1):
+        band_start[band], stronger = stronger, stronger + band_start[band]
+    for i in range(len(peaks)):
+        order[band_start[peaks[i].band]] = i
+        band_start[peaks[i].band] += 1

@@ -56,21 +56,28 @@ class CameraModel:
         ]
         return math.acos(min(1.0, self.rays_from_pixels(corners)[:, 2].min()))
 
-    def plane_from_pixels(self, pixels_px: ArrayLike) -> np.ndarray:
-        """(..., 2) pixel positions to where their rays cross the plane z = 1."""
-        plane = (np.asarray(pixels_px, float) - self.principal_point_px) / self.focal_xy_px
-        if self.k1 or self.k2:
-            distorted_r2 = np.sum(plane**2, axis=-1, keepdims=True)
-            stretch = np.ones_like(distorted_r2)
-            for _ in range(_UNDISTORT_ITERATIONS):
-                r2 = distorted_r2 * stretch**2
-                stretch -= (stretch * self._radial_gain(r2) - 1) / self._radial_slope(r2)
-            plane = plane * stretch
-        return plane
+    def with_lens(self, focal_px: float, k1: float, k2: float) -> "CameraModel":
+        size_px = self.width_px, self.height_px
+        return CameraModel(
+            *size_px, focal_px, self.principal_offset_px, self.pixel_aspect, k1, k2, self.mirrored
+        )
+
+    def undistorted_px(self, pixels_px: np.ndarray) -> np.ndarray:
+        """Where (..., 2) positions would be without the distortion."""
+        if not (self.k1 or self.k2):
+            return pixels_px
+        offsets_px = pixels_px - self.principal_point_px
+        distorted_r2 = np.sum((offsets_px / self.focal_xy_px) ** 2, axis=-1, keepdims=True)
+        stretch = np.ones_like(distorted_r2)
+        for _ in range(_UNDISTORT_ITERATIONS):
+            r2 = distorted_r2 * stretch**2
+            stretch -= (stretch * self._radial_gain(r2) - 1) / self._radial_slope(r2)
+        return offsets_px * stretch + self.principal_point_px
 
     def rays_from_pixels(self, pixels_px: ArrayLike) -> np.ndarray:
         """(..., 2) pixel positions to (..., 3) unit vectors in the camera frame."""
-        plane = self.plane_from_pixels(pixels_px)
+        undistorted_px = self.undistorted_px(np.asarray(pixels_px, float))
+        plane = (undistorted_px - self.principal_point_px) / self.focal_xy_px
         rays = np.concatenate([plane, np.ones_like(plane[..., :1])], axis=-1)
         return rays / np.linalg.norm(rays, axis=-1, keepdims=True)
 

@@ -31,7 +31,7 @@ def _is_unlikely_by_luck(work: Record, stars: Stars) -> bool:
             return True
         if bound > limit + _NEAR_MISS_LOG10 or work.fit.count <= MIN_PAIRS + 1:
             break
-        drop_pair(work, worst_pair(work.fit)[0])
+        drop_pair(work, max(worst_pair(work.fit, 0.0), 0))
         if not refit(work) < math.inf:
             break
     return False

@@ -9,6 +9,7 @@ from flight.attitude.wahba import ray_variance, solve_wahba, start_from_two_pair
 from flight.geometry.vectors import Vector, add_scaled, rotate, row, set_row, unit
 from flight.identify.sky_grid import SkyGrid, stars_within
 from flight.identify.vote import agrees
+from flight.identify.workspace import MAX_FIELD_STARS
 from flight.jit import Record, spliced, subkernel
 
 MIN_PAIRS = 3
@@ -16,6 +17,7 @@ _MAX_ROUNDS = 8
 _GATE_SIGMAS = 4.0
 _MAX_GATE_FIELDS = 0.02
 _OUTLIER_SIGMAS = 4.0
+_LEAST_RESIDUAL_SHARE = 0.05  # of its error, that a pair is taken to show
 _MAX_OUTLIERS = 12  # in one round
 # A few pairs say little about the noise, so gates start wide: as if one more residual were this.
 _DOUBT_FIELDS = 1.2e-3
@@ -77,20 +79,30 @@ def refit(work: Record) -> float:
 
 
 @subkernel
+def measured_variance_factor(work: Record) -> float:
+    """For the covariance that is reported: the doubt fades as residuals speak for themselves."""
+    loss, spare = 0.0, max(freedom(work, work.fit.count), 1)
+    for pair in range(work.fit.count):
+        loss += work.fit.loss[pair]
+    return (loss + _doubt(work) / spare**2) / spare
+
+
+@subkernel
 def leverage(fit: Record, pair: int) -> float:
     """How many of a pair's two coordinates the fit simply follows."""
     return fit.weight[pair] * ray_variance(fit, row(fit.plane, pair))
 
 
 @subkernel
-def worst_pair(fit: Record) -> tuple[int, float]:
-    """The pair whose removal would lower the loss most, and by about how much."""
-    worst, most = 0, 0.0
+def worst_pair(fit: Record, worth_at_least: float) -> int:
+    """The pair whose removal would lower the loss most, if by more than that; or else -1."""
+    worst, most = -1, worth_at_least
     for pair in range(fit.count):
-        saving = fit.loss[pair] / max(1 - leverage(fit, pair) / 2, 0.05)
-        if saving > most:
-            worst, most = pair, saving
-    return worst, most
+        if fit.loss[pair] > most * _LEAST_RESIDUAL_SHARE:
+            saving = fit.loss[pair] / max(1 - leverage(fit, pair) / 2, _LEAST_RESIDUAL_SHARE)
+            if saving > most:
+                worst, most = pair, saving
+    return worst
 
 
 @spliced
@@ -99,11 +111,13 @@ def _fit_without_outliers(work: Record) -> bool:
         loss = refit(work)
         if not loss < math.inf:
             return False
-        worst, saving = worst_pair(work.fit)
-        others_freedom = freedom(work, work.fit.count - 1)
-        others_variance = (max(loss - saving, 0.0) + _doubt(work)) / (others_freedom + 1)
-        fits = saving < _OUTLIER_SIGMAS**2 * others_variance
-        if fits or others_freedom < 1 or dropped == _MAX_OUTLIERS:
+        others = freedom(work, work.fit.count - 1) + 1
+        if others < 2 or dropped == _MAX_OUTLIERS:
+            break
+        # An outlier saves more than that many sigmas of what the others leave.
+        limit = _OUTLIER_SIGMAS**2 * (loss + _doubt(work)) / (others + _OUTLIER_SIGMAS**2)
+        worst = worst_pair(work.fit, limit)
+        if worst < 0:
             break
         drop_pair(work, worst)
     return True
@@ -144,16 +158,22 @@ def _gather_field(work: Record, grid: SkyGrid) -> None:
 
 
 @subkernel
+def _whole_vectors(count: int) -> int:
+    return (count + 15) // 16 * 16
+
+
+@subkernel
 def nearest_star(field: Record, ray: Vector) -> tuple[int, float]:
     """Which star of the projected field is nearest to a ray, and its squared distance."""
     x, y, z = np.float32(ray[0]), np.float32(ray[1]), np.float32(ray[2])
-    nearest, least = 0, np.float32(4.0)
-    for i in range(field.count):
+    # Positive floats sort as their bits do. With the index in the lowest bits, one vectorised
+    # minimum finds both.
+    least = np.int32(2**31 - 1)
+    for i in range(_whole_vectors(field.count)):
         dx, dy, dz = field.ray[0, i] - x, field.ray[1, i] - y, field.ray[2, i] - z
-        squared = dx * dx + dy * dy + dz * dz
-        if squared < least:
-            nearest, least = i, squared
-    return nearest, np.float64(least)
+        bits = np.float32(dx * dx + dy * dy + dz * dz).view(np.int32)
+        least = min(least, np.int32(bits & -MAX_FIELD_STARS | i))
+    return np.int64(least & (MAX_FIELD_STARS - 1)), np.float64(np.int32(least).view(np.float32))
 
 
 @subkernel
@@ -165,20 +185,22 @@ def _pair_up(work: Record) -> None:
         field.ray[0, i], field.ray[1, i], field.ray[2, i] = ray
         field.claimed_by[i] = -1
         field.claim_rad2[i] = (_MAX_GATE_FIELDS * work.given.field_rad) ** 2
+    for i in range(field.count, _whole_vectors(field.count)):
+        field.ray[2, i] = -2.0  # whole vectors are read, so fill the last with nothing near
     for spot in range(scene.count):
         plane = row(scene.plane, spot)
         i, squared_rad2 = nearest_star(field, ray_through_lens(plane, fit.lens))
         field.nearest[spot] = i
-        if squared_rad2 < field.claim_rad2[i]:
-            variance_rad2 = work.variance_factor * (
-                1 / scene.weight[spot] + ray_variance(fit, plane)
+        if i < field.count and squared_rad2 < field.claim_rad2[i]:
+            excess_rad2 = (
+                squared_rad2 / (_GATE_SIGMAS**2 * work.variance_factor) - 1 / scene.weight[spot]
             )
-            if squared_rad2 < _GATE_SIGMAS**2 * variance_rad2:
+            if excess_rad2 < 0 or excess_rad2 < ray_variance(fit, plane):
                 field.claimed_by[i], field.claim_rad2[i] = spot, squared_rad2
     fit.count = 0
     for spot in range(scene.count):
         i = field.nearest[spot]
-        if field.claimed_by[i] == spot:
+        if i < field.count and field.claimed_by[i] == spot:
             _add_pair(work, spot, field.star[i], row(field.direction_icrs, i))
 
 
@@ -190,7 +212,8 @@ def grow_match(work: Record, grid: SkyGrid, spot: int, star: int, winner: int) -
     for round_number in range(_MAX_ROUNDS + 1):
         if work.fit.count < MIN_PAIRS or not _fit_without_outliers(work):
             return False
-        if work.fit.count <= previous_count or round_number == _MAX_ROUNDS:
+        all_paired = round_number > 0 and work.fit.count == work.scene.count
+        if all_paired or work.fit.count <= previous_count or round_number == _MAX_ROUNDS:
             break
         if round_number == 0:
             _gather_field(work, grid)

@@ -1,5 +1,7 @@
 """Chooses the spots to work with, and the order in which they serve as the reference."""
 
+import math
+
 import numpy as np
 
 from flight.attitude.lens import ray_through_lens
@@ -11,6 +13,8 @@ from flight.jit import Record, subkernel
 _SPOTS_PER_CELL = 3
 # A reference at the frame's edge sees half its pattern; it ranks as if this many times fainter.
 _EDGE_COST = 4.0
+_FARTHEST_R2 = 1.5  # a spot so far past the corner is no part of this frame
+_SURE_FLUX = 50.0  # times width and noise: a signal-to-noise ratio of 14
 _RANK_OFFSET = 3.0  # the very brightest are hardly better references than the next few
 
 
@@ -20,21 +24,44 @@ def _cell(coordinate: float, half_extent: float) -> int:
 
 
 @subkernel
-def choose_spots(plane_xy: np.ndarray, sigma_rad: np.ndarray, given: Record, scene: Record) -> None:
-    """Take the brightest spots, spread over the frame. They come brightest first."""
-    count = 0
+def _nominal_variance_px2(flux: float, width_px: float, noise: float, floor_px: float) -> float:
+    """The Cramér-Rao limit of a Gaussian spot. The fit measures how far off these are as a whole."""
+    from_noise = 8 * math.pi * (width_px * width_px * noise / flux) ** 2 if noise > 0 else 0.0
+    return floor_px * floor_px + from_noise
+
+
+@subkernel
+def choose_spots(
+    xy_px: np.ndarray,
+    flux: np.ndarray,
+    width_px: np.ndarray,
+    noise: float,
+    given: Record,
+    scene: Record,
+) -> None:
+    """Take the first spots, spread over the frame. Positions are already undistorted."""
+    count = scene.sure = 0
     for overflow in range(2):
-        for cell_y in range(SPREAD_CELLS):
-            for cell_x in range(SPREAD_CELLS):
-                scene.spots_in_cell[cell_y, cell_x] = 0
-        for spot in range(len(plane_xy)):
-            x, y = plane_xy[spot, 0], plane_xy[spot, 1]
-            cell = _cell(y, given.half_extent[1]), _cell(x, given.half_extent[0])
+        for cell in range(SPREAD_CELLS**2):
+            scene.spots_in_cell[cell] = 0
+        for spot in range(len(flux)):
+            if count == min(len(flux), MAX_SPOTS):
+                break
+            x = (xy_px[spot, 0] - given.principal_point_px[0]) / given.focal_xy_px[0]
+            y = (xy_px[spot, 1] - given.principal_point_px[1]) / given.focal_xy_px[1]
+            r2 = (x * x + y * y) / given.corner_tan**2
+            if not r2 < _FARTHEST_R2:  # or NaN
+                continue
+            cell = _cell(y, given.half_extent[1]) * SPREAD_CELLS + _cell(x, given.half_extent[0])
             scene.spots_in_cell[cell] += 1
-            if count < MAX_SPOTS and (scene.spots_in_cell[cell] > _SPOTS_PER_CELL) == overflow:
-                set_row(scene.plane, count, (x, y, (x * x + y * y) / given.corner_tan**2))
+            if (scene.spots_in_cell[cell] > _SPOTS_PER_CELL) == overflow:
+                variance_px2 = _nominal_variance_px2(
+                    flux[spot], width_px[spot], noise, given.floor_px
+                )
+                set_row(scene.plane, count, (x, y, r2))
                 scene.source[count], scene.all[count] = spot, count
-                scene.weight[count] = 1 / sigma_rad[spot] ** 2
+                scene.weight[count] = given.focal_xy_px[0] ** 2 / variance_px2
+                scene.sure += flux[spot] >= _SURE_FLUX * width_px[spot] * noise
                 count += 1
     scene.count = count
 

@@ -19,7 +19,7 @@ _FINE_SCALE_STEP = 0.006
 _WIDE_SCALE_STEP = 0.008
 _BARREL_BENDS = (0.05, 0.11)  # cheap wide lenses; milder ones fit in the coarse bins as they are
 _EDGE_SHARE_OF_BEND = 0.6  # a stated field is edge to edge, so it includes this much of the bend
-_SPARSE_SPOTS = 16  # with so few neighbours many stars tie, and more of them need a look
+_FEW_SPOTS = 16
 
 
 class Source(IntEnum):
@@ -45,21 +45,32 @@ class Pass(NamedTuple):
     tolerance_fields: float = 0.003  # twice a distance's error at 1 px of noise in 1024
     least_support: int = 3  # agreeing neighbours
     brightest_spots: int = MAX_SPOTS  # only these propose and vote; all are matched afterwards
-    most_spots: int = MAX_SPOTS  # the pass is skipped for a scene with more
+    needs_doubtful_spots: bool = False  # the pass is skipped if every spot is sure
+    most_sure_spots: int = MAX_SPOTS  # the pass is skipped for a scene with more
 
 
 _PASS = np.dtype(
     [(name, "f8" if kind is float else "i8") for name, kind in Pass.__annotations__.items()]
 )
 _TRACK = Pass(8, 8, source=Source.PREDICTION, ballot_fields=1.0, least_support=2)
-_FIRST_LOOK = Pass(3, 4, 18)
-_WIDE = Pass(5, 12, 8, layer=WIDE, ballot_fields=1.05, tolerance_fields=0.004, brightest_spots=9)
+_FIRST_LOOK = (Pass(1, 1, 7, widen_bins=0, ballot_fields=0.4), Pass(3, 4, 18))
+_WIDE = Pass(4, 8, 8, layer=WIDE, ballot_fields=1.05, tolerance_fields=0.004, brightest_spots=9)
 _COARSE = Pass(14, 8, 14, layer=COARSE, tolerance_fields=0.0055)
+# A few faint stars among noise peaks: many stars tie, so more of them need a look.
+_FEW_STARS = _WIDE._replace(
+    references=6,
+    candidates=40,
+    neighbours=13,
+    brightest_spots=14,
+    needs_doubtful_spots=True,
+    most_sure_spots=_FEW_SPOTS,
+)
 _THOROUGH = (
     Pass(48, 12, 32),  # noisy positions
     Pass(48, 24, 48, widen_bins=0),  # good positions among many false spots
     _WIDE._replace(references=9, candidates=32),
-    Pass(12, 96, 24, widen_bins=2, most_spots=_SPARSE_SPOTS),
+    _FEW_STARS,
+    Pass(12, 96, 24, widen_bins=2, most_sure_spots=_FEW_SPOTS),
 )
 
 
@@ -78,13 +89,15 @@ def plan_search(signal: str, lens_is_free: bool) -> np.ndarray:
         passes += [Pass(1, 1, source=Source.PAPER)]
     elif not lens_is_free:
         # The coarse layer also bears what a calibration leaves out, such as a rolling shutter.
-        passes += [_FIRST_LOOK, *_THOROUGH, _COARSE]
+        passes += [*_FIRST_LOOK, *_THOROUGH, _COARSE]
     else:
         quick = _COARSE._replace(references=2, candidates=4, neighbours=10, brightest_spots=24)
-        passes += [_FIRST_LOOK, *_over_scales(quick, _COARSE_SCALE_STEP), *_THOROUGH]
+        passes += [*_FIRST_LOOK, *_over_scales(quick, _COARSE_SCALE_STEP), *_THOROUGH]
         passes += _over_scales(_COARSE._replace(brightest_spots=32), _COARSE_SCALE_STEP)
         passes += _over_scales(_WIDE, _WIDE_SCALE_STEP)[1:]
         for bend in _BARREL_BENDS:
             passes += _over_scales(quick._replace(references=5), _COARSE_SCALE_STEP, bend)
         passes += _over_scales(Pass(5, 6, 24, brightest_spots=48), _FINE_SCALE_STEP)[1:]
+        for few in (_FEW_STARS, _FEW_STARS._replace(brightest_spots=7)):
+            passes += _over_scales(few, _WIDE_SCALE_STEP)
     return np.array(passes, _PASS)

@@ -7,11 +7,12 @@ import numpy as np
 from flight.geometry.vectors import rotate, row
 from flight.identify.acceptance import accept
 from flight.identify.matching import grow_match
+from flight.identify.result import write_result
 from flight.identify.scene import choose_spots, order_references, try_lens
 from flight.identify.schedule import MAX_VERIFICATIONS, Source
 from flight.identify.signals import find_neighbours, paper_signal, radial_signal
 from flight.identify.sky_grid import stars_within
-from flight.identify.spd import Layer, Stars
+from flight.identify.spd import WIDE, Layer, Stars
 from flight.identify.spearman import best_patterns, correlate
 from flight.identify.vote import cast_votes, winning_vote
 from flight.jit import Record, kernel, spliced, subkernel
@@ -64,7 +65,8 @@ def _run_pass(work: Record, stars: Stars, layer: Layer, step: Record) -> bool:
     radius_rad = step.ballot_fields * work.given.field_rad
     spots, references = min(step.brightest_spots, scene.count), 0
     for i in range(scene.count):
-        spot = np.int64(scene.reference[i])
+        # A wide pattern covers the frame from anywhere in it, so the brightest spots go first.
+        spot = np.int64(i if step.layer == WIDE else scene.reference[i])
         if spot >= spots or references == step.references:
             continue
         references += 1
@@ -85,21 +87,28 @@ def _run_pass(work: Record, stars: Stars, layer: Layer, step: Record) -> bool:
 
 @kernel
 def search(
-    plane_xy: np.ndarray,
-    sigma_rad: np.ndarray,
     stars: Stars,
     layers: tuple[Layer, Layer, Layer],
     schedule: np.ndarray,
-    work: Record,
+    workspace: np.ndarray,  # of one record: Python hands over an array far quicker than a record
+    xy_px: np.ndarray,
+    flux: np.ndarray,
+    width_px: np.ndarray,
+    noise: float,
+    prediction_reach_rad: float,
 ) -> int:
     """Returns the pass that identified the spots, or -1. The match is left in the workspace."""
+    work = workspace[0]
     work.queries = work.ballots = work.verifications = 0
     work.log10_false_match = math.inf
-    choose_spots(plane_xy, sigma_rad, work.given, work.scene)
+    work.given.prediction_reach_rad = prediction_reach_rad
+    choose_spots(xy_px, flux, width_px, noise, work.given, work.scene)
     order_references(work.scene, schedule[-1].source == Source.PAPER)
     for number in range(0 if work.given.prediction_reach_rad else 1, len(schedule)):
         step = schedule[number]
         layer = layers[step.layer]
-        if work.scene.count <= step.most_spots and _run_pass(work, stars, layer, step):
+        most_sure_spots = min(step.most_sure_spots, work.scene.count - step.needs_doubtful_spots)
+        if work.scene.sure <= most_sure_spots and _run_pass(work, stars, layer, step):
+            write_result(work, stars)
             return number
     return -1

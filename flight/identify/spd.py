@@ -51,6 +51,7 @@ class Stars(NamedTuple):
     """What the kernels know of each star."""
 
     grid: SkyGrid
+    hip: np.ndarray  # uint32; of the brighter star, where two were merged
     depth: np.ndarray  # uint8: how many brighter stars share a field with it
     crowding_per_sr: np.ndarray  # float32: star density in the cluster that it belongs to
     field_sr: float  # the area over which `depth` is counted
@@ -68,14 +69,17 @@ class Layer(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Spd:
     recipe: Recipe
-    hip: np.ndarray  # of the brighter star, where two were merged
     magnitude: np.ndarray  # float16
     stars: Stars
     layers: tuple[Layer, Layer, Layer]  # indexed by FINE, COARSE and WIDE
 
     @property
+    def hip(self) -> np.ndarray:
+        return self.stars.hip
+
+    @property
     def nbytes(self) -> int:
-        parts = (self.hip, self.magnitude, *self.stars, *self.stars.grid)
+        parts = (self.magnitude, *self.stars, *self.stars.grid)
         for layer in self.layers:
             parts += (layer.star, *layer.index)
         return sum(part.nbytes for part in parts if isinstance(part, np.ndarray))

@@ -103,6 +103,7 @@ def _assemble(header: Header, columns: dict[str, np.ndarray]) -> Spd:
     _check(np.all(np.diff(cell_of(directions, header.bands)) >= 0), "order of stars")
     stars = Stars(
         grid_of_sorted(directions, int(header.bands)),
+        columns["hip"],
         columns["depth"],
         columns["crowding_per_sr"],
         float(header.field_sr),
@@ -114,7 +115,7 @@ def _assemble(header: Header, columns: dict[str, np.ndarray]) -> Spd:
             _LAYERS, header.layer_bins, header.layer_radii_rad, strict=True
         )
     )
-    return Spd(header.recipe, columns["hip"], columns["magnitude"], stars, (fine, coarse, wide))
+    return Spd(header.recipe, columns["magnitude"], stars, (fine, coarse, wide))
 
 
 def _layer(

@@ -15,6 +15,7 @@ from flight.jit import Record, subkernel
 
 MAX_FILLED_BINS = 128  # so that an order fits in a byte
 MAX_BINS = 1024
+_BLOCK = 128
 
 SIGNAL = np.dtype(
     [
@@ -90,15 +91,18 @@ def correlate(signal: Record, index: SpearmanIndex, coefficients: np.ndarray) ->
 def best_patterns(coefficients: np.ndarray, patterns: int, wanted: int, best: np.ndarray) -> int:
     """Write the patterns with the highest positive coefficients, best first; return how many."""
     count, to_beat = 0, np.float32(0.0)
-    for pattern in range(patterns):
-        coefficient = coefficients[pattern]
-        if coefficient > to_beat:
-            count = min(count + 1, wanted)
-            place = count - 1
-            while place > 0 and coefficients[best[place - 1]] < coefficient:
-                best[place] = best[place - 1]
-                place -= 1
-            best[place] = pattern
-            if count == wanted:
-                to_beat = coefficients[best[count - 1]]
+    for start in range(0, patterns, _BLOCK):
+        block, better = coefficients[start : min(start + _BLOCK, patterns)], np.int32(0)
+        for i in range(len(block)):  # vectorised, and most blocks end here
+            better = np.int32(better + (block[i] > to_beat))
+        for i in range(len(block) if better else 0):
+            if block[i] > to_beat:
+                count = min(count + 1, wanted)
+                place = count - 1
+                while place > 0 and coefficients[best[place - 1]] < block[i]:
+                    best[place] = best[place - 1]
+                    place -= 1
+                best[place] = start + i
+                if count == wanted:
+                    to_beat = coefficients[best[count - 1]]
     return count

@@ -9,7 +9,7 @@ from flight.identify.spearman import SIGNAL
 
 MAX_SPOTS = MAX_PAIRS
 MAX_CANDIDATES = MAX_NEIGHBOURS
-MAX_FIELD_STARS = MAX_NEIGHBOURS
+MAX_FIELD_STARS = MAX_NEIGHBOURS  # a power of two
 MAX_VOTES = 256
 SPREAD_CELLS = 8  # along each side of the frame
 
@@ -17,6 +17,7 @@ SPREAD_CELLS = 8  # along each side of the frame
 SCENE = np.dtype(
     [
         ("count", "i8"),
+        ("sure", "i8"),  # how many stand well clear of the noise
         ("source", "i4", MAX_SPOTS),  # index among all the frame's spots
         ("plane", "f8", (MAX_SPOTS, 3)),  # see attitude/lens.py
         ("weight", "f8", MAX_SPOTS),
@@ -25,7 +26,7 @@ SCENE = np.dtype(
         ("all", "i4", MAX_SPOTS),  # 0, 1, 2, ...
         ("reference", "i4", MAX_SPOTS),  # the order in which spots serve as the reference
         ("reference_cost", "f8", MAX_SPOTS),
-        ("spots_in_cell", "i4", (SPREAD_CELLS, SPREAD_CELLS)),
+        ("spots_in_cell", "i4", SPREAD_CELLS**2),
     ],
     align=True,
 )
@@ -62,6 +63,11 @@ FIELD = np.dtype(
 # What is known before the frame is looked at.
 GIVEN = np.dtype(
     [
+        ("principal_point_px", "f8", 2),
+        ("focal_xy_px", "f8", 2),
+        ("k1", "f8"),
+        ("k2", "f8"),
+        ("floor_px", "f8"),  # the least error of a centroid
         ("field_rad", "f8"),
         ("half_extent", "f8", 2),  # of the frame, on the plane z = 1
         ("corner_tan", "f8"),
@@ -71,6 +77,18 @@ GIVEN = np.dtype(
         ("predicted_icrs_from_camera", "f8", (3, 3)),
         ("prediction_reach_rad", "f8"),  # 0: no prediction
         ("log10_false_match_limit", "f8"),
+    ],
+    align=True,
+)
+
+RESULT = np.dtype(
+    [
+        ("icrs_from_camera", "f8", (3, 3)),
+        ("covariance_rad2", "f8", (3, 3)),
+        ("spot_indices", "i8", MAX_PAIRS),
+        ("hip", "i8", MAX_PAIRS),
+        ("stars_icrs", "f8", (MAX_PAIRS, 3)),
+        ("numbers", "f8", 6),  # pairs, focal_px, k1, k2, residual_px, log10_false_match
     ],
     align=True,
 )
@@ -88,7 +106,7 @@ WORKSPACE = np.dtype(
         ("nearby", "i4", MAX_NEIGHBOURS),
         ("candidates", "i4", MAX_CANDIDATES),
         ("coefficients", "f4", MAX_STARS),
-        # The result, beside `fit` and `field`.
+        ("result", RESULT),
         ("variance_factor", "f8"),  # measured variance over nominal
         ("log10_false_match", "f8"),  # the least that any hypothesis reached
         ("queries", "i8"),

@@ -1,0 +1,97 @@
+"""All the work on one level of the pyramid: noise, peaks, then spots."""
+
+import numpy as np
+
+from flight.centroids.contrast import SAMPLES, measure_noise
+from flight.centroids.measure import SCRATCH, SPOT
+from flight.centroids.merge import SPOTS_PER_LEVEL, SURE_SIGNIFICANCE, add_spots
+from flight.centroids.peaks import DETECTION_SIGMAS, PEAK, find_peaks, strongest_first
+from flight.centroids.pyramid import MAX_LEVELS, Level
+from flight.jit import kernel, subkernel
+
+_MAX_PEAKS = 8192  # when a level has more, its threshold is doubled
+_PLENTY_OF_STARS = 60
+_QUARTILE_TILES = SAMPLES**2  # enough, however large the frame
+_MEAN_OVER_QUARTILE = 1.09  # of estimates from that many samples
+
+WORKSPACE = np.dtype(
+    [
+        ("sizes", "f4", SAMPLES**2),
+        ("order", "i4", _MAX_PEAKS),
+        ("band_start", "i4", 256),
+        ("scratch", SCRATCH),
+        ("sky_sigma", "f8"),
+    ],
+    align=True,
+)
+
+
+def new_workspace() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The record, the peaks and the spots."""
+    return (
+        np.zeros(1, WORKSPACE),
+        np.zeros(_MAX_PEAKS, PEAK),
+        np.zeros(MAX_LEVELS * SPOTS_PER_LEVEL, SPOT),
+    )
+
+
+@subkernel
+def _quiet_sigma(sigma: np.ndarray, sample: np.ndarray) -> float:
+    """The lower quartile of the tiles, which is clear sky even in a frame that is mostly not."""
+    tiles = sigma.reshape(sigma.size)
+    # Taken from both ends alike, so that turning the frame round changes nothing.
+    pairs = min(_QUARTILE_TILES // 2, len(tiles))
+    for i in range(pairs):
+        tile = i * len(tiles) // pairs
+        sample[2 * i], sample[2 * i + 1] = tiles[tile], tiles[len(tiles) - 1 - tile]
+    quartile = np.float32(0)
+    for i in range(2 * pairs):
+        quieter = np.int32(0)
+        for j in range(2 * pairs):
+            quieter = np.int32(quieter + (sample[j] < sample[i]))
+        if quieter <= pairs // 2:
+            quartile = max(quartile, sample[i])
+    return float(quartile)
+
+
+@subkernel
+def _raise_tiles(sigma: np.ndarray, least: float) -> None:
+    tiles = sigma.reshape(sigma.size)
+    for i in range(len(tiles)):
+        tiles[i] = max(tiles[i], least)
+
+
+@subkernel
+def _least_sigmas(finer: np.ndarray) -> float:
+    """With plenty of sure stars in hand, only a spot as sure is worth a look."""
+    sure = 0
+    for spot in finer:
+        sure += spot.sure
+    return SURE_SIGNIFICANCE if sure >= _PLENTY_OF_STARS else DETECTION_SIGMAS
+
+
+@kernel
+def search_level(
+    workspace: np.ndarray,
+    peaks: np.ndarray,
+    spots: np.ndarray,
+    level: Level,
+    raw: np.ndarray,
+    least_sigma: float,
+    finer_count: int,
+) -> int:
+    """Add the level's spots to those of the finer levels, and return the total."""
+    work = workspace[0]
+    measure_noise(level.smooth, level.sample_y, level.sample_x, work.sizes, level.sigma)
+    sky_sigma = max(_MEAN_OVER_QUARTILE * _quiet_sigma(level.sigma, work.sizes), least_sigma)
+    _raise_tiles(level.sigma, sky_sigma)  # a tile that seems quieter than the sky was just lucky
+    if level.number == 0:
+        work.sky_sigma = sky_sigma
+    sigmas, count = _least_sigmas(spots[:finer_count]) / 2, -1
+    while count < 0:
+        sigmas *= 2
+        count = find_peaks(raw, level, sigmas, peaks)
+    strongest_first(peaks[:count], work.band_start, work.order)
+    return add_spots(
+        raw, level, peaks, work.order[:count], work.sky_sigma, work.scratch, spots, finer_count
+    )
