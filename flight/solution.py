@@ -8,6 +8,10 @@ import numpy as np
 from flight.geometry.camera_model import CameraModel
 from flight.geometry.rotations import pointing_from_matrix, quaternion_from_matrix
 
+MAX_CENTROIDS = 2000
+_UNKNOWN = np.zeros(MAX_CENTROIDS)
+_UNKNOWN.flags.writeable = False
+
 # The enums' numbers go on the wire: add to them, and never renumber.
 
 
@@ -45,7 +49,10 @@ class RateSource(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Spots:
-    """The star-like spots of a frame, brightest first, and the levels they stand on."""
+    """The star-like spots of a frame, and the levels that they stand on.
+
+    The sure spots come first, brightest first, and then the doubtful ones.
+    """
 
     xy_px: np.ndarray  # (n, 2)
     flux: np.ndarray  # (n,) counts above the background
@@ -54,6 +61,13 @@ class Spots:
     background: float = 0.0  # counts, the frame's median
     noise: float = 0.0  # counts, one pixel's sigma
     saturated_share: float = 0.0  # of the frame's area
+
+    @classmethod
+    def from_centroids(cls, xy_px: np.ndarray, flux: np.ndarray) -> "Spots":
+        """From a list in any order, of which the brightest `MAX_CENTROIDS` are kept."""
+        order = flux.argsort()[: -MAX_CENTROIDS - 1 : -1]
+        unknown = _UNKNOWN[: len(order)]
+        return cls(xy_px.take(order, 0), flux.take(order), unknown, unknown)
 
     def __len__(self) -> int:
         return len(self.flux)

@@ -26,7 +26,6 @@ from flight.solution import Estimate, Fix, Mode, Reason, Solution, Spots
 
 Size = tuple[int, int]
 
-MAX_CENTROIDS = 2000  # a frame; fainter ones are left out
 # Fields from 4.5° to 85°, each searched up to its neighbours' reach, the usual ones first.
 FIELD_LADDER_DEG = sorted(
     (
@@ -37,8 +36,6 @@ FIELD_LADDER_DEG = sorted(
 )
 # A wrong field or a mirror is the camera's fault, so it shows in the first few frames of a list.
 _FRUITLESS_LIST_DIAGNOSES = 5
-_UNKNOWN = np.zeros(MAX_CENTROIDS)  # a list gives neither peaks nor widths
-_UNKNOWN.flags.writeable = False
 
 
 class _Guess(NamedTuple):
@@ -86,9 +83,7 @@ class Solver:
 
     def solve_centroids(self, xy_px: np.ndarray, flux: np.ndarray, size_px: Size) -> Solution:
         started = perf_counter()
-        order = flux.argsort()[: -MAX_CENTROIDS - 1 : -1]
-        unknown = _UNKNOWN[: len(order)]
-        spots = Spots(xy_px.take(order, 0), flux.take(order), unknown, unknown)
+        spots = Spots.from_centroids(xy_px, flux)
         solution = self._solve(spots, size_px, 1e3 * (perf_counter() - started))
         if (
             solution.reason != Reason.NO_MATCH

@@ -40,7 +40,7 @@ def _distortion_at(
 def corrected_distortion(
     k1: float, k2: float, corner_tan: float, lens: np.ndarray
 ) -> tuple[float, float]:
-    """The k1 and k2 that include a lens, exactly at two radii. The focal length is over its scale."""
+    """The k1 and k2 that include a lens, exactly at two radii, at the corrected focal length."""
     inner_r2, inner = _distortion_at(_INNER_RADIUS, k1, k2, corner_tan, lens)
     corner_r2, corner = _distortion_at(1.0, k1, k2, corner_tan, lens)
     corrected_k2 = (corner - inner) / (corner_r2 - inner_r2)

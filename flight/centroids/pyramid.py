@@ -52,7 +52,7 @@ def _one_two_one(a: np.uint16, b: np.uint16, c: np.uint16) -> np.uint16:
 
 @kernel
 def _smooth_quickly(raw: np.ndarray, line: np.ndarray, smooth: np.ndarray) -> None:
-    """cv2.GaussianBlur(raw, (3, 3), 0) to within two counts, in a quarter of its time for 16 bits."""
+    """cv2.GaussianBlur(raw, (3, 3), 0) to within two counts, in a quarter of its time."""
     height, width = raw.shape
     left, centre, right = line, line[1:], line[2:]
     for y in range(height):

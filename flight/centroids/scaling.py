@@ -1,5 +1,6 @@
 """Brings every kind of pixel to 16 bits, and reads a frame's overall exposure."""
 
+import math
 from typing import NamedTuple
 
 import cv2
@@ -77,7 +78,8 @@ def _scale_floats(pixels: np.ndarray, buffer: np.ndarray) -> tuple[np.ndarray, f
     least, white = cv2.minMaxLoc(pixels)[:2]
     # A few wild low pixels, such as a mask's fill value, must not use up the range.
     black = max(least, float(np.percentile(sample, 2)) - 10 * noise)
-    gain = _FULL_SCALE / (white - black) if white > black else 1.0
+    # A power of two, so that whole numbers give exactly what they would as integers.
+    gain = 2.0 ** math.floor(math.log2(_FULL_SCALE / (white - black))) if white > black else 1.0
     if noise > 0:
         gain = min(max(gain, _LEAST_FLOAT_NOISE / noise), gain * _MOST_FLOAT_CLIPPING)
     clipped = np.clip(pixels, black, min(black + _FULL_SCALE / gain, white))

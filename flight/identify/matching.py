@@ -9,7 +9,7 @@ from flight.attitude.wahba import ray_variance, solve_wahba, start_from_two_pair
 from flight.geometry.vectors import Vector, add_scaled, rotate, row, set_row, unit
 from flight.identify.sky_grid import SkyGrid, stars_within
 from flight.identify.vote import agrees
-from flight.identify.workspace import MAX_FIELD_STARS
+from flight.identify.workspace import MAX_FIELD_STARS, whole_vectors
 from flight.jit import Record, spliced, subkernel
 
 MIN_PAIRS = 3
@@ -158,18 +158,13 @@ def _gather_field(work: Record, grid: SkyGrid) -> None:
 
 
 @subkernel
-def _whole_vectors(count: int) -> int:
-    return (count + 15) // 16 * 16
-
-
-@subkernel
 def nearest_star(field: Record, ray: Vector) -> tuple[int, float]:
     """Which star of the projected field is nearest to a ray, and its squared distance."""
     x, y, z = np.float32(ray[0]), np.float32(ray[1]), np.float32(ray[2])
     # Positive floats sort as their bits do. With the index in the lowest bits, one vectorised
     # minimum finds both.
     least = np.int32(2**31 - 1)
-    for i in range(_whole_vectors(field.count)):
+    for i in range(whole_vectors(field.count)):
         dx, dy, dz = field.ray[0, i] - x, field.ray[1, i] - y, field.ray[2, i] - z
         bits = np.float32(dx * dx + dy * dy + dz * dz).view(np.int32)
         least = min(least, np.int32(bits & -MAX_FIELD_STARS | i))
@@ -185,7 +180,7 @@ def _pair_up(work: Record) -> None:
         field.ray[0, i], field.ray[1, i], field.ray[2, i] = ray
         field.claimed_by[i] = -1
         field.claim_rad2[i] = (_MAX_GATE_FIELDS * work.given.field_rad) ** 2
-    for i in range(field.count, _whole_vectors(field.count)):
+    for i in range(field.count, whole_vectors(field.count)):
         field.ray[2, i] = -2.0  # whole vectors are read, so fill the last with nothing near
     for spot in range(scene.count):
         plane = row(scene.plane, spot)

@@ -25,7 +25,7 @@ def _cell(coordinate: float, half_extent: float) -> int:
 
 @subkernel
 def _nominal_variance_px2(flux: float, width_px: float, noise: float, floor_px: float) -> float:
-    """The Cramér-Rao limit of a Gaussian spot. The fit measures how far off these are as a whole."""
+    """The Cramér-Rao limit of a Gaussian spot. The fit measures how far off these all are."""
     from_noise = 8 * math.pi * (width_px * width_px * noise / flux) ** 2 if noise > 0 else 0.0
     return floor_px * floor_px + from_noise
 

@@ -66,11 +66,12 @@ _FEW_STARS = _WIDE._replace(
     most_sure_spots=_FEW_SPOTS,
 )
 _THOROUGH = (
-    Pass(48, 12, 32),  # noisy positions
-    Pass(48, 24, 48, widen_bins=0),  # good positions among many false spots
-    _WIDE._replace(references=9, candidates=32),
+    Pass(24, 10, 32),  # noisy positions
+    # Good positions among many false spots.
+    Pass(56, 18, 48, widen_bins=0, ballot_fields=0.55, tolerance_fields=0.002),
+    _WIDE._replace(references=9, candidates=24),
     _FEW_STARS,
-    Pass(12, 96, 24, widen_bins=2, most_sure_spots=_FEW_SPOTS),
+    Pass(12, 28, 24, widen_bins=2, most_sure_spots=_FEW_SPOTS),  # few, and noisy
 )
 
 

@@ -14,7 +14,7 @@ from flight.identify.signals import find_neighbours, paper_signal, radial_signal
 from flight.identify.sky_grid import stars_within
 from flight.identify.spd import WIDE, Layer, Stars
 from flight.identify.spearman import best_patterns, correlate
-from flight.identify.vote import cast_votes, winning_vote
+from flight.identify.vote import cast_votes, register_voters, winning_vote
 from flight.jit import Record, kernel, spliced, subkernel
 
 
@@ -79,6 +79,7 @@ def _run_pass(work: Record, stars: Stars, layer: Layer, step: Record) -> bool:
             count = _candidates_by_prediction(work, stars, spot, step)
         else:
             count = _candidates_by_pattern(work, layer, step)
+        register_voters(work.round_spot, step.tolerance_fields * work.given.field_rad, work.votes)
         for place in range(count):
             if _is_that_star(work, stars, spot, np.int64(work.candidates[place]), step):
                 return True

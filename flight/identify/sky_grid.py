@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flight.geometry.vectors import Vector, row, squared_distance
+from flight.geometry.vectors import Vector
 from flight.jit import subkernel
 
 
@@ -27,7 +27,7 @@ def cell_of(directions_icrs: np.ndarray, bands: int) -> np.ndarray:
 def grid_of_sorted(directions_icrs: np.ndarray, bands: int) -> SkyGrid:
     """`directions_icrs` must already be in order of `cell_of`."""
     starts = np.searchsorted(cell_of(directions_icrs, bands), np.arange(2 * bands * bands + 1))
-    return SkyGrid(np.array(directions_icrs, np.float32), starts.astype(np.int32), bands)
+    return SkyGrid(np.array(directions_icrs, np.float32), starts.astype(np.uint32), bands)
 
 
 @subkernel
@@ -44,16 +44,24 @@ def stars_within(grid: SkyGrid, centre: Vector, radius_rad: float, found: np.nda
         first_column = math.floor((ra - reach) * cells_per_rad)
         span = math.floor((ra + reach) * cells_per_rad) - first_column + 1
         first_column %= columns
-    squared_chord = 2 - 2 * math.cos(radius_rad)
-    count = 0
-    for band in range(first_band, last_band + 1):
-        for turn in range(2):  # the second takes what wraps past the last column
-            start = band * columns + max(first_column - turn * columns, 0)
-            stop = band * columns + min(max(first_column + span - turn * columns, 0), columns)
-            for star in range(grid.cell_start[start], grid.cell_start[stop]):
-                if count < len(found):
-                    found[count] = star
-                    count += (
-                        squared_distance(row(grid.directions_icrs, star), centre) < squared_chord
-                    )
+    squared_chord = np.float32((2 * math.sin(radius_rad / 2)) ** 2)
+    x, y, z = np.float32(centre[0]), np.float32(centre[1]), np.float32(centre[2])
+    directions, count = grid.directions_icrs, 0
+    for turn in range(1 + (first_column + span > columns)):  # a second for what wraps round
+        start, stop = (
+            max(first_column - turn * columns, 0),
+            min(first_column + span - turn * columns, columns),
+        )
+        for band in range(first_band, last_band + 1):
+            cells = grid.cell_start[band * columns :]
+            for star in range(cells[start], cells[stop]):
+                if count == len(found):
+                    return count
+                dx, dy, dz = (
+                    directions[star, 0] - x,
+                    directions[star, 1] - y,
+                    directions[star, 2] - z,
+                )
+                found[np.uint64(count)] = star
+                count += dx * dx + dy * dy + dz * dz < squared_chord
     return count

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from flight.identify.workspace import MAX_VOTES
+from flight.identify.workspace import MAX_VOTES, RINGS, whole_vectors
 from flight.jit import Record, subkernel
 
 _MAX_SLACK_RAD = 0.15  # a very close neighbour would agree with every roll
@@ -13,21 +13,35 @@ _MAX_CHANCE = 0.02
 
 
 @subkernel
+def _ring(distance_rad: float, tolerance_rad: float) -> int:
+    return min(int(max(distance_rad, 0.0) / (2 * tolerance_rad)), RINGS - 2)
+
+
+@subkernel
+def register_voters(round_spot: Record, tolerance_rad: float, votes: Record) -> None:
+    """File each neighbouring spot under the two rings that a star at its distance could lie in."""
+    for ring in range(RINGS):
+        votes.first_in_ring[ring] = -1
+    for entry in range(2 * round_spot.count):
+        ring = _ring(round_spot.distance_rad[entry // 2] - tolerance_rad, tolerance_rad) + entry % 2
+        votes.next_in_ring[entry], votes.first_in_ring[ring] = votes.first_in_ring[ring], entry
+
+
+@subkernel
 def cast_votes(round_spot: Record, round_star: Record, tolerance_rad: float, votes: Record) -> None:
     count = 0
-    for i in range(round_spot.count):
-        distance_rad = round_spot.distance_rad[i]
-        for j in range(round_star.count):
-            if abs(round_star.distance_rad[j] - distance_rad) < np.float32(tolerance_rad):
-                if count == MAX_VOTES:
-                    break
-                cos_i, sin_i = round_spot.cos_bearing[i], round_spot.sin_bearing[i]
-                cos_j, sin_j = round_star.cos_bearing[j], round_star.sin_bearing[j]
-                votes.spot[count], votes.star[count] = round_spot.member[i], round_star.member[j]
-                votes.cos_roll[count] = cos_i * cos_j + sin_i * sin_j
-                votes.sin_roll[count] = cos_i * sin_j - sin_i * cos_j
-                votes.slack_rad[count] = min(tolerance_rad / distance_rad, _MAX_SLACK_RAD)
-                count += 1
+    for j in range(round_star.count):
+        entry = votes.first_in_ring[_ring(np.float64(round_star.distance_rad[j]), tolerance_rad)]
+        while entry >= 0 and count < MAX_VOTES:
+            i, entry = entry >> 1, votes.next_in_ring[entry]
+            distance_rad = round_spot.distance_rad[i]
+            cos_i, sin_i = round_spot.cos_bearing[i], round_spot.sin_bearing[i]
+            cos_j, sin_j = round_star.cos_bearing[j], round_star.sin_bearing[j]
+            votes.spot[count], votes.star[count] = round_spot.member[i], round_star.member[j]
+            votes.cos_roll[count] = cos_i * cos_j + sin_i * sin_j
+            votes.sin_roll[count] = cos_i * sin_j - sin_i * cos_j
+            votes.slack_rad[count] = min(tolerance_rad / distance_rad, _MAX_SLACK_RAD)
+            count += abs(round_star.distance_rad[j] - distance_rad) < tolerance_rad
     votes.count = count
 
 
@@ -44,11 +58,13 @@ def agrees(votes: Record, leader: int, other: int) -> bool:
 @subkernel
 def winning_vote(votes: Record, least_support: int) -> int:
     """The vote that most others agree with, or -1 if luck would do as well."""
+    for unused in range(votes.count, whole_vectors(votes.count)):
+        votes.slack_rad[unused] = 0.0
     winner, most, total_slack_rad = -1, 0, 0.0
     for leader in range(votes.count):
-        support = 0
-        for other in range(votes.count):
-            support += agrees(votes, leader, other)
+        support = np.int32(0)
+        for other in range(whole_vectors(votes.count)):
+            support = np.int32(support + agrees(votes, leader, other))
         if support > most:
             winner, most = leader, support
         total_slack_rad += votes.slack_rad[leader]

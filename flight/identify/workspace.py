@@ -6,11 +6,13 @@ from flight.attitude.wahba import FIT, MAX_PAIRS
 from flight.identify.signals import MAX_NEIGHBOURS, NEIGHBOURS
 from flight.identify.spd import MAX_STARS
 from flight.identify.spearman import SIGNAL
+from flight.jit import subkernel
 
 MAX_SPOTS = MAX_PAIRS
 MAX_CANDIDATES = MAX_NEIGHBOURS
 MAX_FIELD_STARS = MAX_NEIGHBOURS  # a power of two
 MAX_VOTES = 256
+RINGS = 256  # round a reference, each twice the tolerance wide
 SPREAD_CELLS = 8  # along each side of the frame
 
 # The spots in use, the most promising first.
@@ -35,6 +37,8 @@ SCENE = np.dtype(
 VOTES = np.dtype(
     [
         ("count", "i8"),
+        ("first_in_ring", "i2", RINGS),  # linked lists of neighbouring spots, each filed twice
+        ("next_in_ring", "i2", 2 * MAX_NEIGHBOURS),
         ("spot", "i4", MAX_VOTES),
         ("star", "i4", MAX_VOTES),
         ("cos_roll", "f4", MAX_VOTES),
@@ -115,3 +119,9 @@ WORKSPACE = np.dtype(
     ],
     align=True,
 )
+
+
+@subkernel
+def whole_vectors(count: int) -> int:
+    """Rounded up, so that a short loop has no scalar tail. The arrays above leave room for it."""
+    return (count + 15) // 16 * 16
