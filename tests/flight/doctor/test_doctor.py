@@ -23,7 +23,8 @@ def doctor(capsys, *words):
 
 
 def verdicts(report):
-    return {subject: verdict for verdict, subject in re.findall(r"^(\S+) +(\S+)", report, re.M)}
+    lines = re.findall(r"^(ok|warn|FAIL|skip) +(\S+)", report, re.M)
+    return {subject: verdict for verdict, subject in lines}
 
 
 def write_frames(folder, images):
@@ -94,7 +95,7 @@ def test_the_focus_aid_follows_the_blur_and_judges_exposure(capsys, tmp_path):
     assert status == 0
     assert [float(width) for width, _ in readings] == pytest.approx(blurs_px, rel=0.25)
     assert readings[3][1] == readings[2][0]
-    assert [line.split(": ")[-1] for line in report.splitlines()[4:6]] == ["too long", "too short"]
+    assert re.findall(r"exposure: (.*)", report)[4:] == ["too long", "too short"]
 
 
 def test_dark_frames_make_a_map_that_flight_applies(capsys, pi, flight, tmp_path):
