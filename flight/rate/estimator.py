@@ -159,7 +159,8 @@ class RateEstimator:
         step_s = measured.time_s - last.time_s
         variance_rad2 = np.maximum(variance_rad2, _LEAST_VARIANCE_RAD2)
         if self._in_series >= 2 and step_s <= HORIZON_S:
-            self._filter(measured.attitude, variance_rad2, step_s)
+            with np.errstate(all="ignore"):  # NaN fails the checks that follow each filter
+                self._filter(measured.attitude, variance_rad2, step_s)
             return
         turn_rad = attitude_error_rad(measured.attitude, last.attitude)
         # The mean rate over a long dropout is stale. From a slow camera, it is all that there is.
@@ -179,9 +180,8 @@ class RateEstimator:
             return
         self._in_series = 3
         if self._network is not None:
-            with np.errstate(all="ignore"):  # the monitor deals with a model that gives NaN
-                self._network.update(attitude, variance_rad2, step_s)
-                self._monitor.review(self._network, self._kalman, variance_rad2, step_s)
+            self._network.update(attitude, variance_rad2, step_s)
+            self._monitor.review(self._network, self._kalman, variance_rad2, step_s)
 
 
 def open_estimator(settings: RateSettings) -> RateEstimator:

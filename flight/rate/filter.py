@@ -49,6 +49,7 @@ class Innovation(NamedTuple):
     angle_rad: Array  # (3,) from the predicted attitude to the measured one
     variance_rad2: Array  # (3,) of the measurement
     step_s: Array  # (1,) since the last measurement
+    earlier: Belief  # at the last measurement
     predicted: Belief
 
     @property
@@ -67,7 +68,7 @@ class Controls(NamedTuple):
     walks_rad2: Array  # (3, 3) attitude variance from changes of rate, acceleration and jerk
     fading: Array  # (3,) times the predicted covariance
     doubt: Array  # (3,) times the measurement's variance
-    retention: Array  # (3, 4) the share of each derivative that is carried on
+    retention: Array  # (3, 4) the share of each derivative that lasted into this step
     reported_share: Array  # (3,) the filtered attitude's variance over the measurement's
 
 
@@ -86,34 +87,37 @@ def begin(turn_rad: Array, variance_rad2: Array, step_s: Array) -> Belief:
 
 def predict(belief: Belief, step_s: Array) -> tuple[Array, Belief]:
     """The turn during the step, as a rotation vector, and the belief at its end."""
-    transition = _TAYLOR * step_s[..., None, None] ** _LEAD
-    motion = (transition * belief.motion[..., None, :]).sum(-1)
+    motion, covariance = _advance(belief.motion, belief.covariance, step_s)
     coning_rad = cross(belief.motion[..., 1], motion[..., 1]) * (step_s**2 / 12)
-    covariance = transition @ belief.covariance @ transition.swapaxes(-1, -2)
     moved = belief._replace(motion=motion * (1 - _ATTITUDE), covariance=covariance)
     return motion[..., 0] + coning_rad, moved
 
 
 def correct(innovation: Innovation, controls: Controls) -> tuple[Array, Belief]:
     """The turn from the predicted attitude to the filtered one, and the new belief."""
-    predicted, step_s = innovation.predicted, innovation.step_s
-    walks = (controls.walks_rad2 @ _RANDOM_WALKS).reshape(predicted.covariance.shape)
-    covariance = predicted.covariance * controls.fading[..., None, None]
+    earlier, step_s, kept = innovation.earlier, innovation.step_s, controls.retention
+    lost_rad = (earlier.motion * (1 - kept) * _TAYLOR[0] * step_s[..., None] ** _ORDER).sum(-1)
+    motion, covariance = _advance(
+        earlier.motion * kept, earlier.covariance * _outer(kept, kept), step_s
+    )
+    walks = (controls.walks_rad2 @ _RANDOM_WALKS).reshape(covariance.shape)
+    covariance = covariance * controls.fading[..., None, None]
     covariance = covariance + walks / step_s[..., None, None] ** _ORDER_SUM
     total_rad2 = covariance[..., 0, 0] + innovation.variance_rad2 * controls.doubt
     gains = covariance[..., 0] / total_rad2[..., None]
-    motion = predicted.motion + gains * innovation.angle_rad[..., None]
+    change = gains * (innovation.angle_rad + lost_rad)[..., None]
     covariance = covariance - _outer(gains, covariance[..., 0])
     # Rounding leaves the covariance a little lopsided, and fading would make that grow.
     covariance = (covariance + covariance.swapaxes(-1, -2)) / 2
-    kept = controls.retention
-    return motion[..., 0], Belief(
-        motion * kept * (1 - _ATTITUDE),
-        covariance * _outer(kept, kept),
-        innovation.surprise,
-        innovation.variance_rad2,
-        step_s,
-    )
+    motion = (motion + change) * (1 - _ATTITUDE)
+    belief = Belief(motion, covariance, innovation.surprise, innovation.variance_rad2, step_s)
+    return change[..., 0] - lost_rad, belief
+
+
+def _advance(motion: Array, covariance: Array, step_s: Array) -> tuple[Array, Array]:
+    transition = _TAYLOR * step_s[..., None, None] ** _LEAD
+    moved = (transition * motion[..., None, :]).sum(-1)
+    return moved, transition @ covariance @ transition.swapaxes(-1, -2)
 
 
 def _outer(a: Array, b: Array) -> Array:

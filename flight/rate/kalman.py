@@ -15,11 +15,11 @@ _IS_ROLL = np.array([0.0, 0.0, 1.0])
 class KalmanTuning(NamedTuple):
     """`spearstar train` searches for these on the LSTM's own trials and loss, and prints them."""
 
-    walks_arcsec2: tuple[float, ...] = (6.2e-3, 1.1e-5, 3.3e-6)  # attitude variance gained in 1 s
-    roll_walks: float = 86.0  # times those, about the boresight
-    gate_sigmas: float = 3.7
-    reopening: tuple[float, ...] = (0.039, 0.0025, 0.0028)  # times innovation², past the gate
-    retention: tuple[float, ...] = (0.99996, 0.56)  # of acceleration and of jerk, each frame
+    walks_arcsec2: tuple[float, ...] = (3.0e-4, 3.2e-7, 1.7e-7)  # attitude variance gained in 1 s
+    roll_walks: float = 3.0  # times those, about the boresight
+    gate_sigmas: float = 2.96
+    reopening: tuple[float, ...] = (0.023, 1.1e-5, 0.0039)  # times innovation², past the gate
+    retention: tuple[float, ...] = (0.99985, 0.156)  # of acceleration and of jerk, each frame
 
 
 class KalmanRule:

@@ -11,13 +11,13 @@ import numpy as np
 from flight.rate.filter import Array, Controls, Innovation
 
 SIGNATURE = "spearstar_rate_v1"
-FEATURES = 14
+FEATURES = 17
 # The natural logarithm of each output runs between these as the output goes from -1 to 1.
 _LOG_RANGES = np.array(
     [
         (-17, 4),  # rate walk, over the innovation's power
-        (-17, 4),  # acceleration walk
-        (-17, 4),  # jerk walk
+        (-21, 4),  # acceleration walk
+        (-25, 4),  # jerk walk
         (-9, 4),  # fading, less one
         (-3, 4),  # doubt
         (-9, 2),  # e-foldings of acceleration
@@ -29,6 +29,7 @@ _LOG_RANGES = np.array(
 OUTPUTS = len(_LOG_RANGES)
 _LOG_MIDDLE, _LOG_HALF_SPAN = _LOG_RANGES.mean(axis=1), np.diff(_LOG_RANGES)[:, 0] / 2
 _DECAYED = np.array([[0.0, 0, 1, 0], [0, 0, 0, 1]])
+_POWERS, _FACTORIALS = np.array([[2, 3], [2, 6]])
 _OTHER_AXES = (1 - np.eye(3)) / 2
 _FEATURE_LIMIT = 3.0  # features share one int8 scale, which a rare large one would coarsen
 
@@ -41,6 +42,11 @@ def features(innovation: Innovation, xp: Any = np) -> Array:
     size = xp.abs(surprise)
     acceleration = xp.arcsinh(predicted.motion[..., 2] * step_s**2 / sigma_rad)
     jerk = xp.arcsinh(predicted.motion[..., 3] * step_s**3 / sigma_rad)
+    # The share of the innovation that the jerk's and the acceleration's own predictions explain.
+    turns_rad = innovation.earlier.motion[..., 2:] * step_s[..., None] ** _POWERS / _FACTORIALS
+    power_rad2 = (innovation.expected_rad2 + innovation.angle_rad**2)[..., None]
+    overshoot = xp.arcsinh(turns_rad * innovation.angle_rad[..., None] / power_rad2)
+    trend = xp.tanh(acceleration) * xp.tanh(jerk)
     looseness = xp.log(xp.abs(predicted.covariance[..., 0, 0]) / innovation.variance_rad2 + 1e-4)
     sign = xp.tanh(2 * surprise)
     every_axis = np.ones(3)
@@ -54,6 +60,9 @@ def features(innovation: Innovation, xp: Any = np) -> Array:
         xp.abs(acceleration) / 3,
         jerk / 3,
         jerk * sign / 3,
+        overshoot[..., 0] / 2,
+        overshoot[..., 1],
+        trend,
         looseness / 3,
         xp.log(innovation.variance_rad2 / predicted.variance_rad2),
         xp.log(step_s / predicted.step_s) * every_axis,

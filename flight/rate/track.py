@@ -51,7 +51,7 @@ class Track:
         turn_rad, predicted = predict(self._belief, step)
         expected = self.attitude @ matrix_from_rotvec(turn_rad)
         self.innovation_rad = rotvec_from_matrix(expected.T @ measured)
-        innovation = Innovation(self.innovation_rad, variance_rad2, step, predicted)
+        innovation = Innovation(self.innovation_rad, variance_rad2, step, self._belief, predicted)
         controls = self._rule.controls(innovation)
         correction_rad, self._belief = correct(innovation, controls)
         self.residual_rad = self.innovation_rad - correction_rad

@@ -23,8 +23,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--out", type=Path, default=Path("spearstar-models"), metavar="FOLDER", help="%(default)s")
     add("--overwrite", action="store_true", help="replace files already in --out")
     add("--seed", type=int, default=1, help="of data and weights (default %(default)s)")
-    add("--trials", type=int, default=5600, metavar="N", help="to simulate (default %(default)s)")
-    add("--steps", type=int, default=4000, metavar="N", help="a network (default %(default)s)")
+    add("--trials", type=int, default=7000, metavar="N", help="to simulate (default %(default)s)")
+    add("--steps", type=int, default=5000, metavar="N", help="a network (default %(default)s)")
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -69,7 +69,7 @@ def measure(truth: np.ndarray, random: np.random.Generator) -> Series:
     sigma_rad = sigma_rad * per_trial(*_ROLL_OVER_CROSS) ** np.array([0, 0, 1])
     sigma_rad = sigma_rad * np.exp(0.3 * wander(np.exp(-shift_deg / 10), 1))  # stars come and go
     # Errors of catalogue and lens follow the stars; those of centroids repeat until the stars move.
-    repeating = random.uniform(0, 0.5, (trials, 1))
+    repeating = random.uniform(0, 0.4, (trials, 1))
     slow = wander(np.exp(-shift_deg / per_trial(0.02, 10)), 3)
     white = random.normal(size=slow.shape)
     outliers = random.random((frames + 1, trials, 1)) < per_trial(1e-4, 0.02)

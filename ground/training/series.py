@@ -49,7 +49,7 @@ def innovate(carry: Carry, frame: Series) -> Innovation:
     turn_rad, predicted = predict(belief, frame.step_s)
     angle_rad = seen_after(frame.turn_rad - turn_rad, turn_rad / 2)
     angle_rad += seen_after(residual_rad, turn_rad)
-    return Innovation(angle_rad, frame.variance_rad2, frame.step_s, predicted)
+    return Innovation(angle_rad, frame.variance_rad2, frame.step_s, belief, predicted)
 
 
 def settle(innovation: Innovation, controls: Controls, frame: Series) -> tuple[Carry, Errors]:

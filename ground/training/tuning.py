@@ -1,22 +1,15 @@
 """Tunes the Kalman filter, which is the LSTM's fallback and its yardstick."""
 
-from collections.abc import Callable
-
 import numpy as np
 from tqdm import trange
 
 from flight.rate.kalman import KalmanRule, KalmanTuning
-from ground.training.series import Errors, Series, rate_loss, run_filter
+from ground.training.series import Series, rate_loss, run_filter
 
 _POPULATION, _ELITE = 32, 6
 
 
-def tune_kalman(
-    series: Series,
-    seed: int,
-    generations: int = 25,
-    loss: Callable[[Errors, Series], float] = rate_loss,
-) -> KalmanTuning:
+def tune_kalman(series: Series, seed: int, generations: int = 25) -> KalmanTuning:
     """A cross-entropy search over all ten constants, starting from the shipped ones.
 
     The gate makes the loss jump, so gradients are no use.
@@ -24,7 +17,8 @@ def tune_kalman(
     random = np.random.default_rng(seed)
 
     def cost(point: np.ndarray) -> float:
-        return float(loss(run_filter(series, KalmanRule(_tuning(point)).controls), series))
+        with np.errstate(all="ignore"):  # a wild tuning diverges to NaN, which sorts last
+            return float(rate_loss(run_filter(series, KalmanRule(_tuning(point)).controls), series))
 
     centre = best = _point(KalmanTuning())
     spread = np.array([3, 3, 3, 2, 0.4, 2, 2, 2, 2, 2.0])

@@ -62,7 +62,9 @@ def test_the_reported_uncertainty_is_near_the_real_error(estimator, kind):
             truth = observer.motion.at(time_s).icrs_from_camera
             errors.append(attitude_error_rad(estimate.icrs_from_camera, truth) / observer.sigma_rad)
             variances.append(estimate.covariance_rad2.diagonal() / observer.sigma_rad**2)
-    assert 1 / 1.5 < np.sqrt(np.mean(variances) / np.mean(np.square(errors))) < 1.5
+    # These errors are white. The estimators allow for some that repeat, and for outliers.
+    ratio = np.sqrt(np.mean(variances) / np.mean(np.square(errors)))
+    assert 1 / 1.5 < ratio < (1.5 if kind == "rest" else 2)
 
 
 def test_coasting_grows_honestly_uncertain_and_ends_at_the_limit(estimator):

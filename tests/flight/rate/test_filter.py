@@ -8,6 +8,7 @@ from flight.rate.filter import Controls, Innovation, begin, correct, predict
 
 def test_one_axis_agrees_with_a_textbook_kalman_filter():
     drift, densities, variance = np.eye(4, k=1), np.array([0, 0.3, 0.2, 0.1]), 0.5
+    retention = np.array([1, 1, 0.9, 0.6])
     belief = begin(np.array([2.0, 0, 0]), np.full(3, variance), np.array([0.5]))
     attitude, state, covariance = 0.0, np.array([0, 4.0, 0, 0]), np.zeros((4, 4))
     covariance[:2, :2] = variance * np.array([[1, 2], [2, 8]])
@@ -20,7 +21,7 @@ def test_one_axis_agrees_with_a_textbook_kalman_filter():
 
             return quad_vec(spread, 0, step_s)[0]
 
-        noises, transition = [noise(order) for order in (1, 2, 3)], expm(drift * step_s)
+        noises, transition = [noise(order) for order in (1, 2, 3)], expm(drift * step_s) * retention
         state, covariance = transition @ state, transition @ covariance @ transition.T + sum(noises)
         gain = covariance[:, 0] / (covariance[0, 0] + variance)
         state = state + gain * (measured - state[0])
@@ -31,8 +32,8 @@ def test_one_axis_agrees_with_a_textbook_kalman_filter():
         angle = np.array([measured - attitude - turn[0], 0, 0])
         walks, ones = np.tile([q[0, 0] for q in noises], (3, 1)), np.ones(3)
         correction, belief = correct(
-            Innovation(angle, np.full(3, variance), step, predicted),
-            Controls(walks, ones, ones, np.ones((3, 4)), ones),
+            Innovation(angle, np.full(3, variance), step, belief, predicted),
+            Controls(walks, ones, ones, retention, ones),
         )
         attitude += turn[0] + correction[0]
         assert [attitude, *belief.motion[0, 1:]] == pytest.approx(state)
