@@ -18,7 +18,7 @@ _SIGMA_PER_CLUTTER = 0.55  # 0.7 on average, but a span of sixteen values is a r
 _REACH_PX = 7  # a spot that spreads farther belongs to a coarser level
 _WINDOW_PX = 2 * _REACH_PX + 1
 # Light counts from this contour up: low for a small pixel-phase error, but clear of the noise.
-_CONTOUR_SHARE, _CONTOUR_SIGMAS = 0.15, 1.7
+_CONTOUR_SHARE, _CONTOUR_SIGMAS = 0.15, 2.6
 
 SPOT = np.dtype(
     [

@@ -57,7 +57,8 @@ class CameraSettings:
         )
         edge = math.tan(math.radians(self.fov_deg or MIN_FOV_DEG) / 2)
         distorted_edge = edge * (1 + self.k1 * edge**2 + self.k2 * edge**4)
-        require(distorted_edge > 0, "k1 and k2 fold the image back on itself")
+        edge_slope = 1 + 3 * self.k1 * edge**2 + 5 * self.k2 * edge**4
+        require(min(distorted_edge, edge_slope) > 0, "k1 and k2 fold the image back on itself")
         model = CameraModel(
             width_px,
             height_px,

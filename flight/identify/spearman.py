@@ -62,7 +62,7 @@ def rank_signal(signal: Record) -> None:
     for i in range(signal.count):
         amplitude, order = signal.amplitude[i], 0
         for j in range(signal.count):
-            order += (signal.amplitude[j] < amplitude) - (signal.amplitude[j] > amplitude)
+            order += int(signal.amplitude[j] < amplitude) - int(signal.amplitude[j] > amplitude)
         signal.order[i] = order
 
 

@@ -5,6 +5,7 @@ name it as `spd` under [identify] in the config.
 """
 
 import argparse
+import sys
 from pathlib import Path
 
 from flight.commands.camera_options import add_camera_options, config_from_options, frame_size
@@ -62,5 +63,5 @@ def _build(arguments: argparse.Namespace) -> Path:
     chosen = {"epoch_year": arguments.epoch, "signal": arguments.signal}
     settings = replace(config.identify, **{k: v for k, v in chosen.items() if v is not None})
     recipe = Recipe.for_camera(config.camera.model(*size_px), settings.signal, settings.epoch_year)
-    arguments.out.write_bytes(build_spd(recipe, progress=True))
+    arguments.out.write_bytes(build_spd(recipe, progress=sys.stderr.isatty()))
     return arguments.out

@@ -1,0 +1,106 @@
+"""Table I and figures 4 to 7 of Mehta and Chen, run again."""
+
+import argparse
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from tqdm import tqdm
+
+from flight.solution import Spots
+from ground.bench.paper_methods import Method, all_methods, spearman
+from ground.bench.scenes import IDEAL, Flaws, draw_scenes
+
+PUBLISHED_PERCENT = 99.67
+_PAPER_BINS = 512
+_BINS = (32, 64, 128, 256, 512, 1024)
+_SWEEPS = {
+    "Figure 5: position noise, px": ("noise_px", (0.0, 0.2, 0.4, 0.6, 0.8, 1.0)),
+    "Figure 6: magnitude noise": ("noise_mag", (0.0, 0.1, 0.2, 0.3, 0.4)),
+    "Figure 7: false stars": ("false_stars", (0, 1, 2, 3, 4, 5)),
+}
+_TABLE_SCENES, _FIGURE_SHARE = 16_200, 1 / 16.2  # the paper's count, and 1,000 for a point
+
+
+class Score(NamedTuple):
+    right_percent: float
+    wrong_percent: float
+    median_ms: float
+
+
+class Figure(NamedTuple):
+    title: str
+    values: Sequence[float]
+    scores: dict[str, list[Score]]
+
+
+def run(arguments: argparse.Namespace) -> int:
+    count = arguments.count or (200 if arguments.quick else _TABLE_SCENES)
+    each, seed = max(round(count * _FIGURE_SHARE), 1), arguments.seed
+    methods = all_methods(_PAPER_BINS)
+    print(f"Table I: {count:,} ideal scenes; the paper reports {PUBLISHED_PERCENT}%")
+    print(f"{'':24} {'right %':>8} {'wrong %':>8} {'median ms':>10} {'MB':>6}")
+    for name, method in methods.items():
+        right, wrong, median_ms = _score(method, IDEAL, count, seed)
+        megabytes = method.stored_bytes / 1e6
+        print(f"{name:24} {right:8.2f} {wrong:8.2f} {median_ms:10.3f} {megabytes:6.2f}")
+    by_bins = {
+        name: [_score(spearman(signal, bins), IDEAL, each, seed) for bins in _BINS]
+        for name, signal in zip(methods, ("radial", "paper"), strict=False)
+    }
+    figures = [_printed(Figure("Figure 4: bins", _BINS, by_bins), each)]
+    for title, (flaw, values) in _SWEEPS.items():
+        sweep = [IDEAL._replace(**{flaw: value}) for value in values]  # type: ignore[arg-type]
+        scores = {
+            name: [_score(m, flaws, each, seed) for flaws in sweep] for name, m in methods.items()
+        }
+        figures.append(_printed(Figure(title, values, scores), each))
+    if arguments.out:
+        _plot(figures, arguments.out)
+    return 0
+
+
+def _score(method: Method, flaws: Flaws, count: int, seed: int) -> Score:
+    right, wrong, times_s = 0, 0, []
+    for scene in tqdm(draw_scenes(flaws, count, seed), total=count, leave=False, disable=None):
+        started = time.perf_counter()
+        attitude = method.solve(Spots.from_centroids(scene.xy_px, scene.flux), flaws.noise_px)
+        times_s.append(time.perf_counter() - started)
+        if attitude is not None:
+            is_right = scene.is_right(attitude)
+            right, wrong = right + is_right, wrong + (not is_right)
+    return Score(100 * right / count, 100 * wrong / count, 1e3 * float(np.median(times_s)))
+
+
+def _printed(figure: Figure, count: int) -> Figure:
+    print(f"\n{figure.title}; right % (wrong %) of {count:,} scenes")
+    print(" " * 24 + "".join(f"{value:14g}" for value in figure.values))
+    for name, scores in figure.scores.items():
+        cells = (f"{score.right_percent:.1f} ({score.wrong_percent:.1f})" for score in scores)
+        print(f"{name:24}" + "".join(f"{cell:>14}" for cell in cells), flush=True)
+    return figure
+
+
+def _plot(figures: list[Figure], folder: Path) -> None:
+    from matplotlib.figure import Figure as Page
+
+    page = Page(figsize=(10, 7), layout="constrained")
+    for axes, (title, values, scores) in zip(page.subplots(2, 2).flat, figures, strict=True):
+        places = range(len(values))
+        for (name, line), marker in zip(scores.items(), "os^d", strict=False):
+            axes.plot(places, [score.right_percent for score in line], marker=marker, label=name)
+        axes.axhline(
+            PUBLISHED_PERCENT,
+            color="grey",
+            linestyle=":",
+            label=f"published, ideal: {PUBLISHED_PERCENT}%",
+        )
+        axes.set_xticks(places, [f"{value:g}" for value in values])
+        axes.set(title=title, ylabel="right attitudes, %")
+        axes.grid(alpha=0.3)
+    page.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=5)
+    folder.mkdir(parents=True, exist_ok=True)
+    page.savefig(folder / "paper.png", dpi=90)
+    print(f"\nplots: {folder / 'paper.png'}")

@@ -1,0 +1,99 @@
+"""The functions of the public API, which check their arguments, and the names that it passes on."""
+
+import functools
+import threading
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from flight.config.reader import require
+from flight.config.tracker import Config as Config
+from flight.errors import InputError as InputError
+from flight.files import images
+from flight.files.pixels import grey_pixels
+from flight.frame import Frame as Frame
+from flight.geometry.camera_model import CameraModel as CameraModel
+from flight.geometry.rotations import matrix_from_pointing
+from flight.link.decoder import Decoder as Decoder
+from flight.link.decoder import Packet as Packet
+from flight.solution import Mode as Mode
+from flight.solution import RateSource as RateSource
+from flight.solution import Reason as Reason
+from flight.solution import Solution as Solution
+from flight.startup import open_tracker as open_tracker
+from flight.tracker import Tracker as Tracker
+from ground.sim.renderer import Renderer
+from ground.solver import Solver
+
+_solver = functools.lru_cache(maxsize=4)(Solver)
+_one_at_a_time = threading.Lock()  # a solver has one workspace
+
+
+def _config(fov_deg: float | None, config: Config | None) -> Config | None:
+    require(fov_deg is None or config is None, "give fov_deg or config, not both")
+    return config if fov_deg is None else Config.from_fov(fov_deg)
+
+
+def read_image(path: str | Path) -> np.ndarray:
+    """Any image file that `spearstar solve` takes, as a (height, width) array."""
+    return images.read_image(Path(path))
+
+
+def solve(
+    pixels: ArrayLike,
+    fov_deg: float | None = None,
+    *,
+    config: Config | None = None,
+    mirrored: bool = False,
+) -> Solution:
+    """The attitude of one grey or RGB image. With no `fov_deg` or `config`, find the field."""
+    grey = grey_pixels(np.asarray(pixels))
+    with _one_at_a_time:
+        return _solver(_config(fov_deg, config), mirrored).solve_image(grey)
+
+
+def solve_centroids(
+    xy_px: ArrayLike,
+    flux: ArrayLike,
+    size_px: tuple[int, int],
+    fov_deg: float | None = None,
+    *,
+    config: Config | None = None,
+    mirrored: bool = False,
+) -> Solution:
+    """The same for (n, 2) positions and their (n,) brightness, in a frame of (width, height)."""
+    positions, brightness = np.asarray(xy_px, float), np.asarray(flux, float)
+    positions = positions if positions.size else positions.reshape(0, 2)
+    require(
+        brightness.ndim == 1 and positions.shape == (len(brightness), 2),
+        f"xy_px must be (n, 2) and flux (n,), not {positions.shape} and {brightness.shape}",
+    )
+    require(
+        np.isfinite(positions).all() and np.isfinite(brightness).all(),
+        "a centroid is NaN or infinite",
+    )
+    with _one_at_a_time:
+        solver = _solver(_config(fov_deg, config), mirrored)
+        return solver.solve_centroids(positions, brightness, (int(size_px[0]), int(size_px[1])))
+
+
+def render_frame(
+    camera: CameraModel,
+    ra_deg: float,
+    dec_deg: float,
+    roll_deg: float = 0.0,
+    *,
+    rate_deg_s: ArrayLike = (0.0, 0.0, 0.0),
+    time_s: float = 0.0,
+    seed: int = 0,
+) -> Frame:
+    """What the simulator's default sensor sees. The noise depends on `seed` and `time_s`."""
+    rate_rad_s = np.radians(np.asarray(rate_deg_s, float))
+    require(rate_rad_s.shape == (3,), "rate_deg_s must have three values")
+    require(
+        np.isfinite([ra_deg, dec_deg, roll_deg, time_s, *rate_rad_s]).all(),
+        "an argument is NaN or infinite",
+    )
+    attitude = matrix_from_pointing(ra_deg, dec_deg, roll_deg)
+    return Renderer(camera, seed=seed).render(attitude, rate_rad_s, time_s)

@@ -1,0 +1,73 @@
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from flight.attitude.lens import corrected_distortion
+from flight.attitude.wahba import FIT, solve_wahba, start_from_two_pairs
+from flight.geometry.camera_model import CameraModel
+from flight.jit import kernel, new_record
+
+
+@kernel
+def _solve(fit):
+    start_from_two_pairs(fit, 0, 1)
+    return solve_wahba(fit)
+
+
+def fitted(plane_xy, stars, weights, corner_tan=1.0, lens_weight=1e30):
+    fit, count = new_record(FIT), len(stars)
+    fit["count"], fit["lens"], fit["lens_prior"], fit["lens_prior_weight"] = (
+        count,
+        (1, 0),
+        (1, 0),
+        lens_weight,
+    )
+    fit["plane"][:count] = np.column_stack([plane_xy, np.sum(plane_xy**2, axis=1) / corner_tan**2])
+    fit["star_icrs"][:count], fit["weight"][:count] = stars, weights
+    return fit, _solve(fit)
+
+
+def rays_of(plane_xy):
+    rays = np.column_stack([plane_xy, np.ones(len(plane_xy))])
+    return rays / np.linalg.norm(rays, axis=1, keepdims=True)
+
+
+@pytest.mark.parametrize("count", [3, 4, 30])
+@pytest.mark.parametrize("half_field", [0.05, 0.6])
+def test_attitude_loss_and_covariance_are_scipys(count, half_field):
+    random = np.random.default_rng(count)
+    for truth in Rotation.random(20, random_state=count):
+        plane_xy = random.uniform(-half_field, half_field, (count, 2))
+        sigma_rad = random.uniform(2e-5, 3e-4, count)
+        stars = truth.apply(rays_of(plane_xy))
+        plane_xy += random.normal(size=(count, 2)) * sigma_rad[:, None]
+        weights = sigma_rad**-2
+        expected, root_loss, sensitivity = Rotation.align_vectors(
+            rays_of(plane_xy), stars, weights, return_sensitivity=True
+        )
+        fit, loss = fitted(plane_xy, stars, weights)
+        assert (Rotation.from_matrix(fit["camera_from_icrs"]) * expected.inv()).magnitude() < 2e-6
+        assert loss == pytest.approx(root_loss**2, abs=1e-3)
+        assert np.diag(fit["covariance"])[:3] == pytest.approx(
+            np.diag(sensitivity) / weights.mean(), rel=0.02
+        )
+
+
+def test_a_free_lens_is_recovered_and_becomes_a_camera_model():
+    nominal = CameraModel.from_fov(1000, 800, 40)
+    corner_tan, lens = np.tan(nominal.corner_angle_rad), np.array([1.05, 0.04])
+    pixels_px = np.random.default_rng(0).uniform(0, (999, 799), (40, 2))
+    plane_xy = (pixels_px - nominal.principal_point_px) / nominal.focal_px
+    r2 = np.sum(plane_xy**2, axis=1, keepdims=True) / corner_tan**2
+    stars = rays_of(plane_xy * (lens[0] + lens[1] * r2))
+    fit, _ = fitted(plane_xy, stars, np.full(40, 1e8), corner_tan, lens_weight=0)
+    assert fit["lens"] == pytest.approx(lens, abs=1e-6)
+    camera = nominal.with_lens(
+        nominal.focal_px / lens[0], *corrected_distortion(0, 0, corner_tan, lens)
+    )
+    assert np.abs(camera.pixels_from_rays(stars) - pixels_px).max() < 0.05
+
+
+def test_one_direction_alone_gives_no_attitude():
+    _, loss = fitted(np.zeros((3, 2)), np.tile([0.0, 0, 1], (3, 1)), np.ones(3))
+    assert not loss < np.inf

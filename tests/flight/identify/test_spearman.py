@@ -1,0 +1,84 @@
+import numpy as np
+import pytest
+from scipy.stats import rankdata, spearmanr
+
+from flight.identify.signals import NEIGHBOURS, paper_signal, radial_signal
+from flight.identify.spearman import SIGNAL, best_patterns, build_index, correlate, rank_signal
+from flight.jit import kernel, new_record
+
+compiled_rank, compiled_correlate, compiled_best = (
+    kernel(lambda signal: rank_signal(signal)),
+    kernel(lambda signal, index, out: correlate(signal, index, out)),
+    kernel(lambda values, wanted, best: best_patterns(values, len(values), wanted, best)),
+)
+
+
+def ranked(dense):
+    signal, filled = new_record(SIGNAL), np.flatnonzero(dense)
+    signal["count"] = count = len(filled)
+    signal["bin"][:count], signal["amplitude"][:count] = filled, dense[filled]
+    compiled_rank(signal)
+    return signal
+
+
+def coefficients(query, patterns):
+    signals = [ranked(pattern) for pattern in patterns]
+    bins, orders = (
+        np.concatenate([s[name][: s["count"]] for s in signals]) for name in ("bin", "order")
+    )
+    index = build_index(len(query), np.count_nonzero(patterns, axis=1), bins, orders)
+    result = np.empty(len(patterns), np.float32)
+    compiled_correlate(ranked(query), index, result)
+    return result
+
+
+@pytest.mark.parametrize(("bins", "most_filled"), [(32, 32), (512, 30), (1024, 128)])
+@pytest.mark.parametrize("levels", [2, 5, 10**6])  # few levels make many ties
+def test_the_coefficient_is_scipys(bins, most_filled, levels):
+    random = np.random.default_rng(bins + levels)
+    signals = np.zeros((40, bins))
+    for signal in signals:
+        filled = random.choice(bins, random.integers(1, most_filled + 1), replace=False)
+        signal[filled] = random.integers(1, levels + 1, len(filled))
+    expected = spearmanr(signals, axis=1).statistic
+    for query, row in zip(signals[:10], expected, strict=False):
+        assert coefficients(query, signals) == pytest.approx(row, abs=2e-4)
+
+
+def test_an_empty_signal_correlates_with_nothing():
+    signals = np.array([[0.0] * 8, [1, 0, 2, 0, 0, 0, 3, 0]])
+    assert coefficients(signals[1], signals) == pytest.approx([0, 1])
+    assert coefficients(signals[0], signals) == pytest.approx([0, 0])
+
+
+@pytest.mark.parametrize("wanted", [1, 7, 256])
+def test_the_best_patterns_are_those_of_a_full_sort(wanted):
+    values = np.random.default_rng(0).normal(-1, 1, 1000).astype(np.float32)
+    best = np.empty(256, np.int32)
+    count = compiled_best(values, wanted, best)
+    assert best[:count].tolist() == np.argsort(-values)[: min(wanted, np.sum(values > 0))].tolist()
+
+
+def signal_of(make, distances, bearings_deg, *options):
+    """{bin: amplitude}, with the subkernel run as plain Python."""
+    neighbours, signal = (
+        np.zeros(1, NEIGHBOURS).view(np.recarray)[0],
+        np.zeros(1, SIGNAL).view(np.recarray)[0],
+    )
+    neighbours.count = count = len(distances)
+    neighbours.distance_rad[:count] = distances
+    neighbours.cos_bearing[:count] = np.cos(np.radians(bearings_deg))
+    neighbours.sin_bearing[:count] = np.sin(np.radians(bearings_deg))
+    make(neighbours, 1.0, *options, signal)
+    return dict(zip(signal.bin[: signal.count].tolist(), signal.amplitude.tolist(), strict=False))
+
+
+def test_the_radial_signal_bins_distance_and_ranks_brightness():
+    signal = signal_of(radial_signal, [0.55, 1.2, 0.15, 0.58, 0.95], [0] * 5, 10, 3, 0)
+    assert list(signal) == [5, 1]  # one is too far, one shares a bin, and one is past the third
+    assert rankdata(list(signal.values())).tolist() == [2, 1]
+
+
+def test_the_papers_signal_bins_the_angle_between_neighbours_and_averages_distance():
+    signal = signal_of(paper_signal, [0.2, 0.4, 0.6, 0.9], [10, 40, 70, 160], 180)
+    assert signal == pytest.approx({30: 0.3, 90: 0.6, 150: 0.9})

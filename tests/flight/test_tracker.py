@@ -1,0 +1,97 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from flight.config.tracker import Config
+from flight.frame import Frame
+from flight.geometry.rotations import matrix_from_pointing
+from flight.solution import Mode, Reason
+from flight.startup import open_tracker
+from ground.sim.detector import DetectorSettings
+from ground.sim.renderer import Renderer
+from ground.sim.sky import SkySettings
+from tests.support.skies import CAMERA, error_arcsec
+
+START = matrix_from_pointing(270, 66.6, 10)  # the ecliptic's pole, where aberration is greatest
+RATE_DEG_S = np.array([0.5, -1.5, 0.3])
+
+
+@pytest.fixture
+def tracker():
+    return open_tracker(Config.load("default"), 1024, 1024)
+
+
+def attitude_at(time_s):
+    return START @ Rotation.from_rotvec(RATE_DEG_S * time_s, degrees=True).as_matrix()
+
+
+def fly(tracker, renderer, times_s):
+    return [
+        tracker.step(renderer.render(attitude_at(t), np.radians(RATE_DEG_S), t)) for t in times_s
+    ]
+
+
+def test_it_acquires_tracks_coasts_and_tracks_again(tracker):
+    renderer = Renderer(CAMERA)
+    before = fly(tracker, renderer, [0, 0.5, 1, 1.5])
+    dark = tracker.step(Frame(np.zeros((1024, 1024), np.uint16), 2.0))
+    after = fly(tracker, renderer, [2.5])[0]
+    assert (before[0].mode, before[-1].mode, after.mode) == (
+        Mode.LOST_IN_SPACE,
+        Mode.TRACKING,
+        Mode.TRACKING,
+    )
+    assert (dark.mode, dark.solved, dark.reason) == (Mode.COASTING, False, Reason.TOO_FEW_STARS)
+    assert after.rate_deg_s == pytest.approx(RATE_DEG_S, abs=0.01)
+    assert np.all(
+        np.abs(error_arcsec(after.estimate.icrs_from_camera, attitude_at(2.5))) < (5, 5, 40)
+    )
+
+
+def test_a_jump_is_followed_at_once_and_not_smoothed(tracker):
+    fly(tracker, Renderer(CAMERA), [0, 0.5, 1, 1.5])
+    solution = tracker.step(Renderer(CAMERA).render(START.T, time_s=2.0))
+    assert solution.mode == Mode.LOST_IN_SPACE
+    assert np.abs(error_arcsec(solution.estimate.icrs_from_camera, START.T)).max() < 40
+
+
+@pytest.mark.parametrize("times_s", [[0, 0, 0], [5, 4, 3], [0, 1e9, 2e9]])
+def test_odd_times_do_not_spoil_the_attitude(tracker, times_s):
+    for time_s, attitude in zip(times_s, (START, START, START.T), strict=True):
+        solution = tracker.step(replace(Renderer(CAMERA).render(attitude), time_s=time_s))
+        assert np.abs(error_arcsec(solution.estimate.icrs_from_camera, attitude)).max() < 40
+
+
+@pytest.mark.parametrize(
+    ("pixels", "reason"),
+    [
+        (np.full((1024, 1024), 255, np.uint8), Reason.OVEREXPOSED),
+        (np.zeros((9, 9), np.uint8), Reason.BAD_FRAME),
+    ],
+)
+def test_an_unsolved_frame_says_why(tracker, pixels, reason):
+    solution = tracker.step(Frame(pixels))
+    assert (solution.mode, solution.reason, solution.quaternion) == (Mode.SEARCHING, reason, None)
+
+
+def test_the_rolling_shutter_is_corrected_once_the_rate_is_known(tracker):
+    renderer = Renderer(CAMERA, DetectorSettings(line_time_s=3e-5))
+    solutions = fly(tracker, renderer, np.arange(8) / 2)
+    first, last = (
+        error_arcsec(s.fix.icrs_from_camera, attitude_at(s.time_s))
+        for s in (solutions[0], solutions[-1])
+    )
+    assert abs(first[2]) > 100 and np.all(np.abs(last) < (4, 4, 30))
+
+
+def test_setting_the_time_removes_aberration_and_is_not_taken_for_motion(tracker):
+    renderer = Renderer(CAMERA, sky=SkySettings(unix_time_s=1.8e9))
+    solutions = []
+    for index in range(8):
+        tracker.unix_offset_s = 1.8e9 if index >= 4 else None
+        solutions.append(tracker.step(renderer.render(START, time_s=index / 2)))
+    errors = [np.hypot(*error_arcsec(s.estimate.icrs_from_camera, START)[:2]) for s in solutions]
+    assert errors[3] == pytest.approx(20.5, abs=2) and max(errors[4:]) < 2
+    assert all(s.rate_deg_s is None or np.abs(s.rate_deg_s[:2]).max() < 2e-3 for s in solutions)

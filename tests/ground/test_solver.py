@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+
+from flight.config.tracker import Config
+from flight.solution import Reason
+from ground.solver import Solver
+from tests.support.skies import attitudes, error_arcsec, project
+
+ATTITUDE, SIZE_PX = attitudes(1, seed=9)[0], (1024, 1024)
+
+
+def solve(solver, fov_deg, mirrored=False):
+    xy_px, flux, _ = project(ATTITUDE, fov_deg=fov_deg)
+    return solver.solve_centroids(xy_px * (-1, 1) + (1023, 0) if mirrored else xy_px, flux, SIZE_PX)
+
+
+@pytest.mark.parametrize("fov_deg", [6, 11.6, 18.2, 37, 60])
+def test_without_a_field_it_finds_one(fov_deg):
+    solution = solve(Solver(), fov_deg)
+    assert solution.fix.camera.fov_deg == pytest.approx(fov_deg, rel=0.002)
+    assert np.abs(error_arcsec(solution.fix.icrs_from_camera, ATTITUDE)).max() < 100
+
+
+@pytest.mark.parametrize(
+    ("fov_deg", "mirrored", "reason", "advice"),
+    [
+        (18.2, False, Reason.WRONG_FIELD, "matches at 18.2°"),
+        (15, True, Reason.MIRRORED, "add --mirror"),
+        (25, True, Reason.MIRRORED, "matches at 25.0°"),
+    ],
+)
+def test_a_wrong_camera_is_explained_and_not_solved(fov_deg, mirrored, reason, advice):
+    solution = solve(Solver(Config.from_fov(15)), fov_deg, mirrored)
+    assert (solution.solved, solution.quaternion, solution.reason) == (False, None, reason)
+    assert advice in solution.advice
+
+
+def test_a_mirrored_image_solves_when_it_is_declared():
+    solution = solve(Solver(Config.from_fov(15), mirrored=True), 15, mirrored=True)
+    assert np.abs(error_arcsec(solution.fix.icrs_from_camera, ATTITUDE)).max() < 100
+
+
+def test_too_few_stars_says_what_to_try():
+    solution = Solver().solve_centroids(np.array([[5.0, 5.0]]), np.ones(1), SIZE_PX)
+    assert solution.reason == Reason.TOO_FEW_STARS and "expose longer" in solution.advice
