@@ -17,7 +17,10 @@ from numba.extending import register_jitable
 Function = TypeVar("Function", bound=Callable[..., Any])
 Record = Any  # one element of a structured array: a fixed-size struct that kernels get by pointer
 
-_OPTIONS = {
+# In a kernel, int() keeps a narrow type, and each type is compiled apart.
+as_int: Callable[[Any], int] = np.int64  # type: ignore[assignment]
+
+_OPTIONS: dict[str, Any] = {
     "_nrt": False,
     "no_cfunc_wrapper": True,
     "error_model": "numpy",

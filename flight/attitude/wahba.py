@@ -140,3 +140,12 @@ def solve_wahba(fit: Record) -> float:
         fit.loss[pair] = fit.weight[pair] * dot(residual, residual)
         total += fit.loss[pair]
     return total
+
+
+@subkernel
+def residual_rad(fit: Record) -> float:
+    """The RMS on one axis, unweighted."""
+    squares_rad2 = 0.0
+    for pair in range(fit.count):
+        squares_rad2 += fit.loss[pair] / fit.weight[pair]
+    return math.sqrt(squares_rad2 / (2 * fit.count))

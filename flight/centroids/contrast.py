@@ -6,7 +6,7 @@ light. Measuring the noise of that same quantity takes in JPEG blocks, row patte
 
 import numpy as np
 
-from flight.jit import subkernel
+from flight.jit import as_int, subkernel
 
 ARM_PX = 4  # clear of a star that suits this level of the pyramid
 TILE_PX = 96
@@ -40,7 +40,7 @@ def contrast(smooth: np.ndarray, y: int, x: int) -> int:
         + smooth[y - ARM_PX, x]
         + smooth[y + ARM_PX, x]
     )
-    return 4 * np.int64(smooth[y, x]) - np.int64(ends)
+    return 4 * as_int(smooth[y, x]) - as_int(ends)
 
 
 @subkernel
@@ -95,4 +95,4 @@ def mark_row(smooth: np.ndarray, y: int, threshold: np.ndarray, marks: np.ndarra
         ends = mean_of_two(mean_of_two(left[x], right[x]), mean_of_two(above[x], below[x]))
         marks[x] = over = _excess(_excess(centre[x], ends), threshold[x])
         highest = np.uint16(highest | over)
-    return highest > 0
+    return bool(highest)

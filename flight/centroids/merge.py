@@ -5,7 +5,7 @@ import numpy as np
 from flight.centroids.contrast import contrast
 from flight.centroids.measure import measure_spot
 from flight.centroids.pyramid import Level
-from flight.jit import Record, spliced, subkernel
+from flight.jit import Record, as_int, spliced, subkernel
 
 _ENOUGH_SPOTS, SPOTS_PER_LEVEL = 96, 192
 SURE_SIGNIFICANCE = 10.0  # such a spot is neither noise, nor foliage, nor a bump on a wider spot
@@ -90,7 +90,7 @@ def add_spots(
         if (measured >= _ENOUGH_SPOTS and peak.band != last_band) or measured == SPOTS_PER_LEVEL:
             break
         last_band = peak.band
-        y, x, sigma = np.int64(peak.y), np.int64(peak.x), np.float64(peak.sigma)
+        y, x, sigma = as_int(peak.y), as_int(peak.x), np.float64(peak.sigma)
         if measure_spot(level.smooth, y, x, sigma, scratch, spot):
             if level.number == 0:
                 spot.significance *= _star_likeness(raw, level.smooth, y, x)

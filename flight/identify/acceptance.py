@@ -3,10 +3,12 @@
 import math
 
 from flight.attitude.lens import ray_through_lens
-from flight.attitude.wahba import solve_wahba
+from flight.attitude.wahba import residual_rad, solve_wahba
 from flight.geometry.vectors import Vector, add_scaled, cross, dot, row, squared_distance, unit
 from flight.identify.false_match import log10_false_match
-from flight.identify.matching import MIN_PAIRS, drop_pair, leverage, nearest_star, refit, worst_pair
+from flight.identify.field import nearest_star
+from flight.identify.matching import MIN_PAIRS
+from flight.identify.pairs import drop_pair, leverage, refit, worst_pair
 from flight.identify.spd import Stars
 from flight.jit import Record, spliced, subkernel
 
@@ -17,6 +19,8 @@ _MIRROR_GATE_SIGMAS = 7.0  # wide, because the axis is drawn through two noisy s
 # One sigma, without the most influential pair. Five times these would be a wrong attitude.
 _MAX_BORESIGHT_SIGMA_FIELDS = 0.002
 _MAX_ROLL_SIGMA_RAD = math.radians(0.25)
+# Errors larger than this are the camera model's, and do not average out as the covariance says.
+_MAX_RESIDUAL_FIELDS = 0.0035
 _INFLUENTIAL_LEVERAGE = 0.6
 
 
@@ -91,6 +95,8 @@ def _could_be_mirrored(work: Record) -> bool:
 def _is_precise(work: Record) -> bool:
     """A tight group plus one lucky far spot looks precise, so no single pair may decide it."""
     fit, variance_factor = work.fit, work.variance_factor
+    if residual_rad(fit) > _MAX_RESIDUAL_FIELDS * work.given.field_rad:
+        return False
     strongest, most = 0, 0.0
     for pair in range(fit.count):
         influence = leverage(fit, pair)

@@ -11,7 +11,8 @@ That counts every attitude, whether the search tried it or not. docs/algorithms.
 
 import math
 
-from flight.identify.matching import MIN_PAIRS, freedom
+from flight.identify.matching import MIN_PAIRS
+from flight.identify.pairs import freedom
 from flight.identify.spd import Stars
 from flight.jit import Record, subkernel
 

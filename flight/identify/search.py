@@ -15,7 +15,7 @@ from flight.identify.sky_grid import stars_within
 from flight.identify.spd import WIDE, Layer, Stars
 from flight.identify.spearman import best_patterns, correlate
 from flight.identify.vote import cast_votes, register_voters, winning_vote
-from flight.jit import Record, kernel, spliced, subkernel
+from flight.jit import Record, as_int, kernel, spliced, subkernel
 
 
 @subkernel
@@ -28,14 +28,14 @@ def _candidates_by_prediction(work: Record, stars: Stars, spot: int, step: Recor
 @spliced
 def _candidates_by_pattern(work: Record, layer: Layer, step: Record) -> int:
     work.queries += 1
-    radius_rad, bins = layer.radius_rad, len(layer.index.bin_start) - 1
+    radius_rad, bins = layer.radius_rad, len(layer.signals.bin_start) - 1
     if step.source == Source.PAPER:
         paper_signal(work.round_spot, radius_rad, bins, work.signal)
     else:
         radial_signal(
             work.round_spot, radius_rad, bins, step.neighbours, step.widen_bins, work.signal
         )
-    correlate(work.signal, layer.index, work.coefficients)
+    correlate(work.signal, layer.signals, work.coefficients)
     count = best_patterns(work.coefficients, len(layer.star), step.candidates, work.candidates)
     for i in range(count):
         work.candidates[i] = layer.star[work.candidates[i]]
@@ -66,7 +66,7 @@ def _run_pass(work: Record, stars: Stars, layer: Layer, step: Record) -> bool:
     spots, references = min(step.brightest_spots, scene.count), 0
     for i in range(scene.count):
         # A wide pattern covers the frame from anywhere in it, so the brightest spots go first.
-        spot = np.int64(i if step.layer == WIDE else scene.reference[i])
+        spot = as_int(i if step.layer == WIDE else scene.reference[i])
         if spot >= spots or references == step.references:
             continue
         references += 1
@@ -81,7 +81,7 @@ def _run_pass(work: Record, stars: Stars, layer: Layer, step: Record) -> bool:
             count = _candidates_by_pattern(work, layer, step)
         register_voters(work.round_spot, step.tolerance_fields * work.given.field_rad, work.votes)
         for place in range(count):
-            if _is_that_star(work, stars, spot, np.int64(work.candidates[place]), step):
+            if _is_that_star(work, stars, spot, as_int(work.candidates[place]), step):
                 return True
     return False
 

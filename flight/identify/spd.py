@@ -61,7 +61,7 @@ class Stars(NamedTuple):
 class Layer(NamedTuple):
     """One set of patterns."""
 
-    index: SpearmanIndex
+    signals: SpearmanIndex
     star: np.ndarray  # (patterns,) uint16: the reference star of each
     radius_rad: float  # out to which a pattern holds neighbours
 
@@ -79,7 +79,7 @@ class Spd:
 
     @property
     def nbytes(self) -> int:
-        parts = (self.magnitude, *self.stars, *self.stars.grid)
+        parts: list[object] = [self.magnitude, *self.stars, *self.stars.grid]
         for layer in self.layers:
-            parts += (layer.star, *layer.index)
+            parts += (layer.star, *layer.signals)
         return sum(part.nbytes for part in parts if isinstance(part, np.ndarray))

@@ -75,7 +75,7 @@ def correlate(signal: Record, index: SpearmanIndex, coefficients: np.ndarray) ->
     squares = 0.0
     for i in range(signal.count):
         rank = np.float32(bins + signal.order[i])
-        squares += rank * rank
+        squares += float(rank * rank)
         for entry in range(index.bin_start[signal.bin[i]], index.bin_start[signal.bin[i] + 1]):
             pattern_rank = np.float32(np.int32(bins + index.entry_order[entry]))
             coefficients[index.entry_pattern[entry]] += rank * pattern_rank

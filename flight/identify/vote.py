@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from flight.identify.workspace import MAX_VOTES, RINGS, whole_vectors
-from flight.jit import Record, subkernel
+from flight.jit import Record, as_int, subkernel
 
 _MAX_SLACK_RAD = 0.15  # a very close neighbour would agree with every roll
 # Verifying costs ten ballots, so it may be wasted on about one wrong candidate in fifty.
@@ -66,7 +66,7 @@ def winning_vote(votes: Record, least_support: int) -> int:
         for other in range(whole_vectors(votes.count)):
             support = np.int32(support + agrees(votes, leader, other))
         if support > most:
-            winner, most = leader, support
+            winner, most = leader, as_int(support)
         total_slack_rad += votes.slack_rad[leader]
     chance = float(votes.count)
     for follower in range(1, most):  # Poisson's, with half the votes able to follow

@@ -52,12 +52,14 @@ VOTES = np.dtype(
 FIELD = np.dtype(
     [
         ("count", "i8"),
+        ("in_frame", "i8"),
         ("star", "i4", MAX_FIELD_STARS),
         ("direction_icrs", "f8", (MAX_FIELD_STARS, 3)),  # apparent
         ("ray", "f4", (3, MAX_FIELD_STARS)),  # by axis, so that the nearest is found in parallel
         ("claimed_by", "i4", MAX_FIELD_STARS),
         ("claim_rad2", "f8", MAX_FIELD_STARS),
         ("nearest", "i4", MAX_SPOTS),  # for each spot
+        ("nearest_rad2", "f8", MAX_SPOTS),
         ("pair_spot", "i4", MAX_PAIRS),  # for each pair of the fit
         ("pair_star", "i4", MAX_PAIRS),
     ],

@@ -36,9 +36,7 @@ def run(arguments: argparse.Namespace) -> int:
     spd = load_spd(path)
     recipe = spd.recipe
     print(f"{path}: {recipe.signal} signal in {recipe.bins} bins, epoch {recipe.epoch_year:g}")
-    print(
-        f"  field   {recipe.field_deg:g}° square; merged within {recipe.blend_arcsec:g} arcsec"
-    )
+    print(f"  field   {recipe.field_deg:g}° square; merged within {recipe.blend_arcsec:g} arcsec")
     print(f"  stars   {len(spd.hip):,}, the faintest of magnitude {spd.magnitude.max():.1f}")
     print(f"  size    {path.stat().st_size / 1e6:.2f} MB on disk, {spd.nbytes / 1e6:.2f} MB loaded")
     return 0
@@ -48,6 +46,7 @@ def _build(arguments: argparse.Namespace) -> Path:
     from dataclasses import replace
 
     from flight.config.reader import require
+    from flight.errors import InputError
     from flight.identify.spd import Recipe
     from flight.identify.spd_file import is_spd
     from ground.spd.builder import build_spd
@@ -55,7 +54,8 @@ def _build(arguments: argparse.Namespace) -> Path:
     config = config_from_options(arguments)
     assert config is not None  # one of the two options is required
     size_px = arguments.size or config.camera.size_px
-    require(size_px, "give --size WxH: the shape of the frame decides the SPD")
+    if size_px is None:
+        raise InputError("give --size WxH: the shape of the frame decides the SPD")
     require(
         not arguments.out.exists() or is_spd(arguments.out),
         f"{arguments.out}: exists, and is not an SPD",

@@ -32,14 +32,14 @@ def test_every_field_holds_about_as_many_stars(data):
 def test_a_pattern_holds_the_distances_of_the_brightest_neighbours(data):
     spd = decode_spd(data)
     stars, layer = spd.stars.grid.directions_icrs.astype(float), spd.layers[FINE]
-    bin_of_entry = np.repeat(np.arange(512), np.diff(layer.index.bin_start))
+    bin_of_entry = np.repeat(np.arange(512), np.diff(layer.signals.bin_start))
     for star in range(0, len(stars), 500):
         distance = np.linalg.norm(stars - stars[star], axis=1) / np.radians(7.5)
         near = np.flatnonzero((distance > 0) & (distance < 1))
         brightest = near[np.argsort(spd.magnitude[near])[:10]]
-        entries = np.flatnonzero(layer.index.entry_pattern == star)
+        entries = np.flatnonzero(layer.signals.entry_pattern == star)
         assert set((distance[brightest] * 512).astype(int)) <= set(bin_of_entry[entries])
-        top_bin = bin_of_entry[entries[layer.index.entry_order[entries].argmax()]]
+        top_bin = bin_of_entry[entries[layer.signals.entry_order[entries].argmax()]]
         assert top_bin == int(distance[brightest[0]] * 512)
 
 
