@@ -21,7 +21,7 @@ _NO_RAYS = np.empty((0, 3))
 
 
 class Tracker:
-    """Made by `flight.startup.open_tracker`. Frames must come in order of time."""
+    """Made by `open_tracker`. Frames must come in order of time."""
 
     def __init__(
         self, extractor: SpotExtractor, identifier: Identifier, estimator: RateEstimator
@@ -46,23 +46,23 @@ class Tracker:
         identified = perf_counter()
         rays = self._fitted_camera.rays_from_pixels(steady_spots.xy_px)
         estimate = self._estimator.update(frame.time_s, fix, rays)
-
-        if fix is None:
-            mode, reason = _unsolved_mode(estimate), reason_unsolved(spots)
-        else:
-            mode, reason = (
-                Mode.TRACKING if self._identifier.tracked else Mode.LOST_IN_SPACE,
-                Reason.NONE,
-            )
-        timings_ms = 1e3 * (extracted - started), 1e3 * (identified - extracted)
+        reason = Reason.NONE if fix else reason_unsolved(spots)
         return Solution(
-            frame.time_s, mode, reason, estimate, spots, fix, *timings_ms, ADVICE.get(reason, "")
+            frame.time_s,
+            self._mode(fix, estimate),
+            reason,
+            estimate,
+            spots,
+            fix,
+            extract_ms=1e3 * (extracted - started),
+            solve_ms=1e3 * (identified - extracted),
+            advice=ADVICE.get(reason, ""),
         )
 
     def miss(self, time_s: float, reason: Reason) -> Solution:
         """The solution for a time with no usable frame."""
         estimate = self._estimator.update(time_s, None, _NO_RAYS)
-        return Solution(time_s, _unsolved_mode(estimate), reason, estimate)
+        return Solution(time_s, self._mode(None, estimate), reason, estimate)
 
     def force_lost_in_space(self) -> None:
         """Forget attitude and rate."""
@@ -91,6 +91,7 @@ class Tracker:
             self._fitted_camera = fix.camera
         return fix
 
-
-def _unsolved_mode(estimate: Estimate) -> Mode:
-    return Mode.SEARCHING if estimate.icrs_from_camera is None else Mode.COASTING
+    def _mode(self, fix: Fix | None, estimate: Estimate) -> Mode:
+        if fix is not None:
+            return Mode.TRACKING if self._identifier.tracked else Mode.LOST_IN_SPACE
+        return Mode.SEARCHING if estimate.icrs_from_camera is None else Mode.COASTING

@@ -12,8 +12,7 @@ import numpy as np
 
 from flight.centroids.extractor import SpotExtractor
 from flight.config.camera import CameraSettings
-from flight.config.identify import IdentifySettings
-from flight.config.reader import require
+from flight.config.identify import DEFAULT_EPOCH_YEAR, IdentifySettings
 from flight.config.tracker import Config
 from flight.frame import Frame
 from flight.identify.failure import ADVICE, reason_unsolved
@@ -26,14 +25,12 @@ from flight.solution import Estimate, Fix, Mode, Reason, Solution, Spots
 
 Size = tuple[int, int]
 
-# Fields from 4.5° to 85°, each searched up to its neighbours' reach, the usual ones first.
+# Fields from 4.5° to 80°, each searched out to its neighbours' reach, the usual ones first.
+_LADDER_TANGENTS = math.tan(math.radians(2.5)) * np.exp(1.9 * SCALE_REACH * np.arange(13))
 FIELD_LADDER_DEG = sorted(
-    (
-        math.degrees(2 * math.atan(math.tan(math.radians(2.5)) * math.exp(1.9 * SCALE_REACH * n)))
-        for n in range(13)
-    ),
-    key=lambda fov_deg: abs(math.log(fov_deg / 18)),
+    np.degrees(2 * np.arctan(_LADDER_TANGENTS)).tolist(), key=lambda deg: abs(math.log(deg / 18))
 )
+_FEWEST_SPOTS = 4  # that any field could solve
 # A wrong field or a mirror is the camera's fault, so it shows in the first few frames of a list.
 _FRUITLESS_LIST_DIAGNOSES = 5
 
@@ -55,25 +52,19 @@ class Solver:
     """Solves frames of any size, each on its own. Without a config it finds the field."""
 
     def __init__(self, config: Config | None = None, mirrored: bool = False) -> None:
-        self._config = config
         self._mirrored = mirrored or bool(config and config.camera.mirrored)
         self._stated = config and _Guess(
             replace(config.camera, mirrored=self._mirrored), config.identify
         )
         self._identifier = functools.lru_cache(maxsize=2 * len(FIELD_LADDER_DEG) + 2)(self._open)
-        self._last_found: _Guess | None = (
-            None  # tried first, since files tend to come from one camera
-        )
-        self._fruitless_diagnoses = 0
+        self._last_found: _Guess | None = None  # files tend to come from one camera
+        self._list_diagnoses_left = _FRUITLESS_LIST_DIAGNOSES
 
     @functools.cached_property
     def _extractor(self) -> SpotExtractor:
         return SpotExtractor()
 
     def solve_image(self, pixels: np.ndarray) -> Solution:
-        require(
-            pixels.ndim == 2, f"an image must have two dimensions, not the shape {pixels.shape}"
-        )
         size = pixels.shape[1], pixels.shape[0]
         self._identifier(next(self._guesses()), size)  # checks the size, before any work
         extractor, started = self._extractor, perf_counter()
@@ -85,13 +76,9 @@ class Solver:
         started = perf_counter()
         spots = Spots.from_centroids(xy_px, flux)
         solution = self._solve(spots, size_px, 1e3 * (perf_counter() - started))
-        if (
-            solution.reason != Reason.NO_MATCH
-            or self._fruitless_diagnoses >= _FRUITLESS_LIST_DIAGNOSES
-        ):
-            return solution
-        solution = self._diagnosed(solution, size_px)
-        self._fruitless_diagnoses += solution.reason == Reason.NO_MATCH
+        if solution.reason == Reason.NO_MATCH and self._list_diagnoses_left:
+            solution = self._diagnosed(solution, size_px)
+            self._list_diagnoses_left -= solution.reason == Reason.NO_MATCH
         return solution
 
     def _open(self, guess: _Guess, size: Size) -> Identifier:
@@ -102,11 +89,8 @@ class Solver:
         return Identifier(camera, spd, guess.camera.calibrated, searches)
 
     def _ladder(self, mirrored: bool) -> Iterator[_Guess]:
-        identify = (
-            IdentifySettings(epoch_year=self._config.identify.epoch_year)
-            if self._config
-            else IdentifySettings()
-        )
+        epoch_year = self._stated.identify.epoch_year if self._stated else DEFAULT_EPOCH_YEAR
+        identify = IdentifySettings(epoch_year=epoch_year)
         for fov_deg in FIELD_LADDER_DEG:
             yield _Guess(CameraSettings(fov_deg=fov_deg, mirrored=mirrored), identify)
 
@@ -125,7 +109,7 @@ class Solver:
                 return Solution(
                     0.0, Mode.LOST_IN_SPACE, Reason.NONE, estimate, spots, fix, 0.0, solve_ms
                 )
-            if len(spots) < 4:  # no field will do, so build no more SPDs
+            if len(spots) < _FEWEST_SPOTS:  # so build no more SPDs
                 break
         reason = reason_unsolved(spots)
         return Solution(
@@ -159,11 +143,9 @@ class Solver:
         if fix.camera.mirrored == self._mirrored:
             stale = self._stated and self._stated.camera.calibrated
             return Reason.WRONG_FIELD, field + (", or calibrate again" if stale else "")
-        advice = (
-            "the image is not mirrored: leave out --mirror"
-            if self._mirrored
-            else "the image is mirrored: add --mirror"
-        )
+        advice = "the image is mirrored: add --mirror"
+        if self._mirrored:
+            advice = "the image is not mirrored: leave out --mirror"
         stated_deg = self._stated.camera.model(*size).fov_deg if self._stated else fov_deg
         if abs(math.log(fov_deg / stated_deg)) > SCALE_REACH:
             advice += f"; it {field}"

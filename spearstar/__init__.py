@@ -22,6 +22,7 @@ __all__ = [
     "render_frame",
     "solve",
     "solve_centroids",
+    "write_frame",
 ]
 
 if TYPE_CHECKING:
@@ -42,6 +43,7 @@ if TYPE_CHECKING:
         render_frame,
         solve,
         solve_centroids,
+        write_frame,
     )
 else:
 

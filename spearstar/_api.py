@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from flight.cameras.pipe import write_frame as write_frame
 from flight.config.reader import require
 from flight.config.tracker import Config as Config
 from flight.errors import InputError as InputError

@@ -1,8 +1,11 @@
 """Why a frame's spots were not identified, and what to try."""
 
+import numpy as np
+
 from flight.solution import Reason, Spots
 
 _FEWEST_STARS = 6  # fewer can solve, but only with very good centroids
+_STAR_FLUX = 25.0  # times width and noise: a signal-to-noise ratio of 7, which noise never has
 _OVEREXPOSED_SHARE = 0.3  # of the frame
 
 ADVICE = {
@@ -15,4 +18,5 @@ ADVICE = {
 def reason_unsolved(spots: Spots) -> Reason:
     if spots.saturated_share > _OVEREXPOSED_SHARE:
         return Reason.OVEREXPOSED
-    return Reason.TOO_FEW_STARS if len(spots) < _FEWEST_STARS else Reason.NO_MATCH
+    stars = np.count_nonzero(spots.flux >= _STAR_FLUX * spots.width_px * spots.noise)
+    return Reason.TOO_FEW_STARS if stars < _FEWEST_STARS else Reason.NO_MATCH

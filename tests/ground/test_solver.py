@@ -43,3 +43,8 @@ def test_a_mirrored_image_solves_when_it_is_declared():
 def test_too_few_stars_says_what_to_try():
     solution = Solver().solve_centroids(np.array([[5.0, 5.0]]), np.ones(1), SIZE_PX)
     assert solution.reason == Reason.TOO_FEW_STARS and "expose longer" in solution.advice
+
+
+def test_a_large_frame_of_noise_has_too_few_stars():
+    pixels = np.random.default_rng(0).normal(200, 5, (2000, 3000)).astype(np.uint16)
+    assert Solver(Config.from_fov(15)).solve_image(pixels).reason == Reason.TOO_FEW_STARS
