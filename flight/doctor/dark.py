@@ -16,6 +16,7 @@ from flight.config.reader import require
 from flight.config.tracker import Config
 
 _DARK_SHARE = 0.1  # of the range from black to white; dark current stays well below it
+_MAX_MISSED = 20  # frames in a row; enough for a stalled camera to restart
 
 
 def map_hot_pixels(config: Config, source: str, frames: int) -> HotPixelMap:
@@ -23,21 +24,20 @@ def map_hot_pixels(config: Config, source: str, frames: int) -> HotPixelMap:
     if config.sensor.auto_exposure:
         sensor = replace(config.sensor, exposure_s=longest_exposure_s(config))
         config = replace(config, sensor=sensor)
-    with (
-        closing(open_camera(source, config)) as camera,
-        tqdm(islice(camera.captures(), frames), "dark frames", frames, disable=None) as captures,
-    ):
-        return find_hot_pixels(_dark_pixels(iter(captures)), bayer=not camera.is_mono)
+    with closing(open_camera(source, config)) as camera:
+        darks = islice(_dark_pixels(camera.captures()), frames)
+        with tqdm(darks, "dark frames", frames, disable=None) as progress:
+            return find_hot_pixels(progress, bayer=not camera.is_mono)
 
 
 def _dark_pixels(captures: Iterator[Capture]) -> Iterator[np.ndarray]:
+    missed = 0
     for capture in captures:
         frame = capture.frame
-        require(frame, f"no dark frame: {capture.cause}")
-        assert frame is not None
-        if frame.white_level:
+        missed = missed + 1 if frame is None else 0
+        require(missed < _MAX_MISSED, f"no dark frame: {capture.cause}")
+        if frame is not None:
             lit = float(frame.pixels.mean()) - capture.black_level
-            require(
-                lit < _DARK_SHARE * frame.white_level, "the frames are not dark: cover the lens"
-            )
-        yield frame.pixels
+            is_dark = not frame.white_level or lit < _DARK_SHARE * frame.white_level
+            require(is_dark, "the frames are not dark: cover the lens")
+            yield frame.pixels

@@ -122,3 +122,11 @@ def test_frames_that_are_not_dark_make_no_map(capsys, pi, tmp_path, light):
     status, report = doctor(capsys, "--config", config, "--dark", tmp_path / "hot", "--frames", 3)
     assert (status, "cover the lens" in report) == (2, True)
     assert not (tmp_path / "hot").exists()
+
+
+def test_a_lost_dark_frame_is_passed_over(capsys, tmp_path):
+    darks = write_frames(tmp_path / "darks", np.zeros((4, *SIZE_PX[::-1]), np.uint8))
+    (darks / "1.npy").write_bytes(b"damaged")
+    words = ["--config", write_config(tmp_path, rest=FAST), "--camera", darks, "--frames", 3]
+    status, report = doctor(capsys, *words, "--dark", tmp_path / "hot.toml")
+    assert (status, report.startswith("0 hot pixels")) == (0, True)
