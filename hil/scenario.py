@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from flight.config.reader import find_toml, read_settings, require
+from flight.config.reader import find_toml, read_settings, require, require_version
 from ground.sim.detector import DetectorSettings
 from ground.sim.motion import MotionSettings
 from ground.sim.sky import SkySettings
@@ -35,10 +35,7 @@ class Scenario:
     version: int = SCENARIO_VERSION
 
     def __post_init__(self) -> None:
-        require(
-            self.version == SCENARIO_VERSION,
-            f"scenario version {self.version} is unknown; this release reads {SCENARIO_VERSION}",
-        )
+        require_version(self.version, SCENARIO_VERSION)
         require(
             MIN_DURATION_S <= self.duration_s <= MAX_DURATION_S,
             f"the duration must be from {MIN_DURATION_S:g} to {MAX_DURATION_S:g} s",

@@ -64,6 +64,10 @@ def require(condition: object, message: str) -> None:
         raise InputError(message)
 
 
+def require_version(found: int, known: int) -> None:
+    require(found == known, f"version {found} is unknown; this release reads version {known}")
+
+
 def _convert(value: Any, kind: Any, key: str, folder: Path) -> Any:
     origin, parts = typing.get_origin(kind), typing.get_args(kind)
     if origin in (types.UnionType, typing.Union):  # `X | None`; TOML has no null

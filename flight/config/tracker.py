@@ -8,7 +8,7 @@ from flight.config.identify import IdentifySettings
 from flight.config.link import LinkSettings
 from flight.config.loop import LoopSettings
 from flight.config.rate import RateSettings
-from flight.config.reader import find_toml, read_settings, require
+from flight.config.reader import find_toml, read_settings, require_version
 from flight.config.sensor import SensorSettings
 
 CONFIG_VERSION = 1
@@ -25,10 +25,7 @@ class Config:
     version: int = CONFIG_VERSION
 
     def __post_init__(self) -> None:
-        require(
-            self.version == CONFIG_VERSION,
-            f"version {self.version} is unknown; this release reads version {CONFIG_VERSION}",
-        )
+        require_version(self.version, CONFIG_VERSION)
 
     @classmethod
     def from_fov(cls, fov_deg: float, *, mirrored: bool = False) -> "Config":

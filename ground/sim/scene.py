@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from flight.config.reader import require
+from flight.config.reader import require_version
 from ground.sim.detector import DetectorSettings
 from ground.sim.motion import MotionSettings
 from ground.sim.sky import SkySettings
@@ -18,7 +18,4 @@ class Scene:
     version: int = SCENE_VERSION
 
     def __post_init__(self) -> None:
-        require(
-            self.version == SCENE_VERSION,
-            f"version {self.version} is unknown; this release reads version {SCENE_VERSION}",
-        )
+        require_version(self.version, SCENE_VERSION)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from flight.config.reader import read_settings, require
+from flight.config.reader import read_settings, require, require_version
 from flight.config.writer import settings_as_toml
 from hil.monitor.mapping import ScreenMapping
 
@@ -26,11 +26,7 @@ class Calibration:
     mapping: ScreenMapping
 
     def __post_init__(self) -> None:
-        require(
-            self.version == CALIBRATION_VERSION,
-            f"calibration version {self.version} is unknown; "
-            f"this release reads {CALIBRATION_VERSION}",
-        )
+        require_version(self.version, CALIBRATION_VERSION)
         require(0.5 <= self.gamma <= 5, "gamma must be from 0.5 to 5")
         require(abs(self.latency_s) <= 1, "latency_s must be under a second")
 
