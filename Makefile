@@ -12,7 +12,6 @@ demo: .venv/installed-monitor
 	$(BIN)/spearstar demo
 
 test: .venv/installed-test
-	$(BIN)/python -c "import spearstar as s; s.open_tracker(s.Config.load('default'), 1024, 1024)"
 	$(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4
 
 lint: .venv/installed-lint

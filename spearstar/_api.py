@@ -16,8 +16,10 @@ from flight.files.pixels import grey_pixels
 from flight.frame import Frame as Frame
 from flight.geometry.camera_model import CameraModel as CameraModel
 from flight.geometry.rotations import matrix_from_pointing
+from flight.link import packets as packets
 from flight.link.decoder import Decoder as Decoder
 from flight.link.decoder import Packet as Packet
+from flight.link.encoder import Encoder as Encoder
 from flight.solution import Mode as Mode
 from flight.solution import RateSource as RateSource
 from flight.solution import Reason as Reason

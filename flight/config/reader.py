@@ -141,6 +141,7 @@ def _suggest_key(name: str, hints: dict[str, Any]) -> str:
     for table, kind in hints.items():
         if dataclasses.is_dataclass(kind) and name in typing.get_type_hints(kind):
             return f"it belongs under [{table}]"
-    # The unit is what people leave off: `fov` for `fov_deg`.
-    with_unit = [key for key in hints if key.startswith(f"{name}_")]
-    return f"did you mean '{with_unit[0]}'?" if len(with_unit) == 1 else suggest(name, hints)
+    # People leave off a plural or a unit: `fov` for `fov_deg`.
+    longer = [key for key in hints if key == f"{name}s"]
+    longer = longer or [key for key in hints if key.startswith(f"{name}_")]
+    return f"did you mean '{longer[0]}'?" if len(longer) == 1 else suggest(name, hints)
