@@ -47,7 +47,10 @@ class RateSource(IntEnum):
     FINITE_DIFFERENCE = 4
 
 
-@dataclass(frozen=True, eq=False)
+# Spots and Fix are not frozen, because freezing them would take a tenth of a solve's time.
+
+
+@dataclass(slots=True, eq=False)
 class Spots:
     """The star-like spots of a frame, and the levels that they stand on.
 
@@ -67,13 +70,13 @@ class Spots:
         """From a list in any order, of which the brightest `MAX_CENTROIDS` are kept."""
         order = flux.argsort()[: -MAX_CENTROIDS - 1 : -1]
         unknown = _UNKNOWN[: len(order)]
-        return cls(xy_px.take(order, 0), flux.take(order), unknown, unknown)
+        return cls(xy_px.take(order, 0), flux[order], unknown, unknown)
 
     def __len__(self) -> int:
         return len(self.flux)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(slots=True, eq=False)
 class Fix:
     """An attitude measured from one frame's identified stars, and the evidence for it."""
 

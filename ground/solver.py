@@ -51,14 +51,19 @@ def _build_with_progress(recipe: Recipe) -> bytes:
 class Solver:
     """Solves frames of any size, each on its own. Without a config it finds the field."""
 
-    def __init__(self, config: Config | None = None, mirrored: bool = False) -> None:
+    def __init__(
+        self,
+        config: Config | None = None,
+        mirrored: bool = False,
+        list_diagnoses: int = _FRUITLESS_LIST_DIAGNOSES,
+    ) -> None:
         self._mirrored = mirrored or bool(config and config.camera.mirrored)
         self._stated = config and _Guess(
             replace(config.camera, mirrored=self._mirrored), config.identify
         )
         self._identifier = functools.lru_cache(maxsize=2 * len(FIELD_LADDER_DEG) + 2)(self._open)
         self._last_found: _Guess | None = None  # files tend to come from one camera
-        self._list_diagnoses_left = _FRUITLESS_LIST_DIAGNOSES
+        self._list_diagnoses_left = list_diagnoses
 
     @functools.cached_property
     def _extractor(self) -> SpotExtractor:

@@ -57,10 +57,10 @@ class CameraModel:
         return math.acos(min(1.0, self.rays_from_pixels(corners)[:, 2].min()))
 
     def with_lens(self, focal_px: float, k1: float, k2: float) -> "CameraModel":
-        size_px = self.width_px, self.height_px
-        return CameraModel(
-            *size_px, focal_px, self.principal_offset_px, self.pixel_aspect, k1, k2, self.mirrored
-        )
+        """Like `dataclasses.replace`, in a fraction of the time: every solve calls it."""
+        camera = object.__new__(CameraModel)
+        vars(camera).update(vars(self), focal_px=focal_px, k1=k1, k2=k2)
+        return camera
 
     def undistorted_px(self, pixels_px: np.ndarray) -> np.ndarray:
         """Where (..., 2) positions would be without the distortion."""

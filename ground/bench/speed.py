@@ -64,7 +64,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _compare_solving(count: int, seed: int, targets: Targets) -> None:
-    solver, database = Solver(Config.from_fov(CAMERA.fov_deg)), tetra3rs_database()
+    solver = Solver(Config.from_fov(CAMERA.fov_deg), list_diagnoses=0)
+    database = tetra3rs_database()
     for name, flaws, percentile, limit in _SOLVE_TARGETS:
         times_ms, right = _time_solving(solver, database, flaws, count, seed)
         ours_ms, peer_ms = np.percentile(times_ms, percentile, axis=1)
