@@ -4,6 +4,7 @@ Side by side it takes half as long, and the compiler's memory never weighs on th
 """
 
 import contextlib
+import gc
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -68,4 +69,5 @@ def compiling_meanwhile() -> Iterator[None]:
 
 
 if __name__ == "__main__":
+    gc.disable()  # the compiler keeps most of what it makes, so collecting only slows it
     _STAGES[sys.argv[1]][1]()

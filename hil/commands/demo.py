@@ -12,7 +12,7 @@ EXAMPLES = """
   spearstar demo
   spearstar demo --web      and follow it on the ground station's page
 """
-DURATION_S = 8.0
+DURATION_S = 6.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

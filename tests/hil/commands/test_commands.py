@@ -39,14 +39,14 @@ def records(done):
 def test_demo_prints_an_object_a_frame_and_saves_its_results(tmp_path):
     frames = records(spearstar(tmp_path, "demo", "--json"))
     summary = frames[-1]["summary"]
-    assert [frame["frame"] for frame in frames] == list(range(16))
+    assert [frame["frame"] for frame in frames] == list(range(12))
     assert all(frame.keys() >= SOLVE_KEYS and frame["solved"] for frame in frames)
     assert (summary["passed"], summary["pace"]) == (True, "paced")
     files = {kind: tmp_path / path for kind, path in summary["files"].items()}
     assert cv2.imread(str(files["picture"])).shape[1] == 1024
     assert json.loads(files["json"].read_text())["frames"][3] == frames[3]
     packets = Decoder().feed(files["telemetry"].read_bytes())
-    assert sum(packet.kind is SOLUTION for packet in packets) == 16
+    assert sum(packet.kind is SOLUTION for packet in packets) == 12
 
 
 def test_a_failed_limit_is_named_and_exits_with_1(tmp_path):
