@@ -45,7 +45,9 @@ def scale_to_uint16(frame: Frame, buffer: np.ndarray) -> tuple[np.ndarray, Expos
         )
     saturated = np.count_nonzero(sample >= _SATURATED * (frame.white_level or white))
     median = float(sample[sample.size // 2])
-    return raw, Exposure(gain, min(step, white / 255), median, saturated / sample.size)
+    # No camera has under 8 bits. The brightest float is rounded up, as an integer's range is.
+    coarsest_step = 2.0 ** math.ceil(math.log2(white)) / 255
+    return raw, Exposure(gain, min(step, coarsest_step), median, saturated / sample.size)
 
 
 def _sample(pixels: np.ndarray) -> np.ndarray:

@@ -65,6 +65,14 @@ def test_the_kind_of_pixel_does_not_matter(convert):
     assert misses_px(extract(convert(pixels)), extract(pixels).xy_px[: len(PLACES_PX)]).max() < 0.02
 
 
+@pytest.mark.parametrize("scale", [1, 1 / 255])
+def test_floats_with_a_clipped_black_have_the_noise_of_their_integers(scale):
+    pixels = photograph(stars(peak=150) - 104, 2, 255, np.uint8)
+    as_integers, as_floats = extract(pixels), extract(pixels.astype(np.float32) * scale)
+    assert as_floats.noise == pytest.approx(as_integers.noise * scale, rel=0.02)
+    assert len(as_floats) == len(as_integers)
+
+
 @pytest.mark.parametrize("size", [(480, 640), (477, 633)])
 @pytest.mark.parametrize("sigma_px", [1, 3])
 def test_a_half_turn_moves_no_spot(size, sigma_px):
