@@ -9,7 +9,7 @@ from tqdm import trange
 
 from flight.geometry.camera_model import CameraModel
 from flight.geometry.rotations import ARCSEC_PER_RAD, attitude_error_rad
-from ground.catalogue.stars import DEFAULT_EPOCH_YEAR
+from ground.bench.peer import tetra3rs_database
 from ground.sim.motion import Motion
 from ground.sim.random_motion import KINDS, random_motion
 from ground.sim.renderer import Renderer
@@ -24,12 +24,7 @@ def run(arguments: argparse.Namespace) -> int:
     import tetra3rs
 
     cv2.setNumThreads(1)
-    database = tetra3rs.SolverDatabase.generate_from_gaia(
-        max_fov_deg=16,
-        star_max_magnitude=6.5,
-        pattern_max_error=0.003,
-        epoch_proper_motion_year=DEFAULT_EPOCH_YEAR,
-    )
+    database = tetra3rs_database()
     Renderer(CAMERA).render(np.eye(3))  # loading and compiling are not timed
     trials = arguments.count or (len(KINDS) if arguments.quick else 10 * len(KINDS))
     times_s, errors_rad = [], []
