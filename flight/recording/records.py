@@ -5,6 +5,7 @@ A reader ignores JSON keys that it does not know, so an optional key needs no ne
 """
 
 import json
+import mmap
 import struct
 import zlib
 from typing import Any
@@ -22,7 +23,11 @@ _MAX_PIXEL_BYTES = 256_000_000
 _PIXEL_TYPES = {"uint8": "u1", "uint16": "<u2", "float32": "<f4"}
 _DAMAGED = "a damaged frame record"
 _METADATA = ("time_s", "exposure_s", "gain", "line_time_s", "white_level")
-_SEARCH_BYTES = 1 << 16
+_SEARCH_BYTES = 1 << 12
+# Buffers past this size get pages of their own. On the heap their holes add up all night.
+_LARGEST_ON_HEAP_BYTES = 1 << 14
+
+_Buffer = bytearray | mmap.mmap
 
 
 def pack_record(frame: Frame | None, notes: dict[str, Any]) -> tuple[bytes, memoryview]:
@@ -51,7 +56,7 @@ def read_record(stream: Any) -> tuple[Frame | None, dict[str, Any]]:
     # The header has no check of its own, and a wrong size would swallow the records that follow.
     text = _read(stream, text_size, never=MAGIC)
     try:
-        notes = json.loads(text)
+        notes = json.loads(bytes(text))
         described = notes.get("frame")
         require(pixel_size == (0 if described is None else _size_bytes(described)), _DAMAGED)
         data = _read(stream, pixel_size)
@@ -75,21 +80,35 @@ def _size_bytes(described: dict[str, Any]) -> int:
     return height * width * np.dtype(_PIXEL_TYPES[described["type"]]).itemsize
 
 
-def _frame(described: dict[str, Any], data: bytearray) -> Frame:
+def _frame(described: dict[str, Any], data: _Buffer) -> Frame:
     height, width = described["shape"]
     pixels = np.frombuffer(data, _PIXEL_TYPES[described["type"]]).reshape(height, width)
     metadata = {name: finite_number(described, name) for name in _METADATA}
     return Frame(pixels, live=bool(described.get("live")), **metadata)
 
 
-def _read(stream: Any, count: int, never: bytes = b"") -> bytearray:
-    data = bytearray(count)
+def _buffer(count: int) -> _Buffer:
+    if count <= _LARGEST_ON_HEAP_BYTES:
+        return bytearray(count)
+    return mmap.mmap(-1, count, access=mmap.ACCESS_COPY)
+
+
+def _joined(parts: list[memoryview]) -> _Buffer:
+    whole, start = _buffer(sum(map(len, parts))), 0
+    for part in parts:
+        whole[start : start + len(part)] = part
+        start += len(part)
+    return whole
+
+
+def _read(stream: Any, count: int, never: bytes = b"") -> _Buffer:
+    data = _buffer(count)
     unfilled = memoryview(data)
     while unfilled:
         received = stream.readinto(unfilled)
         if not received:
             raise EOFError
-        require(not (never and never in data), _DAMAGED)
+        require(not (never and data.find(never) >= 0), _DAMAGED)
         unfilled = unfilled[received:]
     return data
 
@@ -100,7 +119,8 @@ class RecordStream:
     def __init__(self, stream: Any) -> None:
         self._stream = stream
         self._taken: list[memoryview] = []  # by the record that is being read
-        self._unread = bytearray()  # to be read again, before the stream's own
+        self._held: _Buffer = bytearray()  # to be read again from `_place`, before the stream's own
+        self._place = 0
         self._is_lost = False
 
     def read(self) -> tuple[Frame | None, dict[str, Any]]:
@@ -111,29 +131,30 @@ class RecordStream:
             return read_record(self)
         except (InputError, EOFError) as error:
             # A record that lost bytes has swallowed the start of the next.
-            self._unread = bytearray().join([*self._taken, self._unread])  # the only copy made
-            del self._unread[:1]
+            self._held, self._place = _joined([*self._taken, self._unread()]), 1
             self._is_lost = True
-            if isinstance(error, EOFError) and MAGIC in self._unread:
+            if isinstance(error, EOFError) and self._held.find(MAGIC, self._place) >= 0:
                 raise InputError("a frame record was cut short") from None
             raise
         finally:
             self._taken.clear()
 
     def readinto(self, target: memoryview) -> int:
-        if count := min(len(self._unread), len(target)):
-            target[:count] = self._unread[:count]
-            del self._unread[:count]
+        if count := len(again := self._unread()[: len(target)]):
+            target[:count] = again
+            self._place += count
         else:
+            self._held, self._place = bytearray(), 0
             count = self._stream.readinto(target) or 0
         self._taken.append(target[:count])
         return count
 
+    def _unread(self) -> memoryview:
+        return memoryview(self._held)[self._place :]
+
     def _find_magic(self) -> None:
-        while (found := self._unread.find(MAGIC)) < 0:
-            del self._unread[: 1 - len(MAGIC)]
+        while (found := self._held.find(MAGIC, self._place)) < 0:
             if not (more := self._stream.read(_SEARCH_BYTES)):
                 raise EOFError
-            self._unread += more
-        del self._unread[:found]
-        self._is_lost = False
+            self._held, self._place = bytearray(self._unread()[1 - len(MAGIC) :]) + more, 0
+        self._place, self._is_lost = found, False

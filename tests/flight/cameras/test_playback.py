@@ -1,6 +1,7 @@
 import io
 import os
 import time
+import tracemalloc
 from itertools import islice
 
 import cv2
@@ -14,6 +15,7 @@ from flight.config.settings import Config
 from flight.errors import InputError
 from flight.frame import Frame
 from flight.link.codes import Event
+from flight.recording.records import RecordStream
 
 
 def test_after_a_delay_it_neither_skips_nor_rushes(tmp_path):
@@ -109,3 +111,21 @@ def test_a_colour_frame_is_refused_by_name_before_anything_is_written():
     with pytest.raises(InputError, match=r"not \(4, 5, 3\): mix any colours"):
         write_frame(stream := io.BytesIO(), Frame(np.zeros((4, 5, 3), np.uint8)))
     assert stream.getvalue() == b""
+
+
+def test_frames_sound_or_damaged_are_kept_off_the_heap():
+    """Its holes would make a process grow all night."""
+    pixels, sent = np.random.default_rng(1).integers(0, 256, (600, 800), np.uint8), io.BytesIO()
+    write_frame(sent, Frame(pixels))
+    record = sent.getvalue()
+    stream = RecordStream(io.BytesIO(record[:-9] + record))
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError):
+            stream.read()
+        frame, _ = stream.read()
+        _, peak_bytes = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert np.array_equal(frame.pixels, pixels)
+    assert peak_bytes < pixels.nbytes / 10
