@@ -179,3 +179,16 @@ class Solution:
         """One sigma of `rate_deg_s`, on each camera axis."""
         covariance = self.estimate.rate_covariance_rad2_s2
         return None if covariance is None else np.degrees(np.sqrt(covariance.diagonal()))
+
+
+_LONE = {"time_s": 0.0, "mode": Mode.LOST_IN_SPACE, "reason": Reason.NONE}
+
+
+def lone_solution(spots: Spots, fix: Fix, solve_ms: float) -> Solution:
+    """Of a frame that is solved on its own. The constructors would add a fifth to its time."""
+    estimate, solution = object.__new__(Estimate), object.__new__(Solution)
+    fields = estimate.__dict__
+    fields["icrs_from_camera"] = fix.icrs_from_camera
+    fields["covariance_rad2"] = fix.covariance_rad2
+    solution.__dict__.update(_LONE, estimate=estimate, spots=spots, fix=fix, solve_ms=solve_ms)
+    return solution

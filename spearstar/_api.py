@@ -29,13 +29,14 @@ from flight.tracker import Tracker as Tracker
 from ground.sim.renderer import Renderer
 from ground.solving.solver import Solver
 
-_solver = functools.lru_cache(maxsize=4)(functools.partial(Solver, list_diagnoses=None))
 _one_at_a_time = threading.Lock()  # a solver has one workspace
 
 
-def _config(fov_deg: float | None, config: Config | None) -> Config | None:
+@functools.lru_cache(maxsize=4)
+def _solver(fov_deg: float | None, config: Config | None, mirrored: bool) -> Solver:
     require(fov_deg is None or config is None, "give fov_deg or config, not both")
-    return config if fov_deg is None else Config.from_fov(fov_deg)
+    config = config if fov_deg is None else Config.from_fov(fov_deg)
+    return Solver(config, mirrored, list_diagnoses=None)
 
 
 def read_image(path: str | Path) -> np.ndarray:
@@ -53,7 +54,7 @@ def solve(
     """The attitude of one grey or RGB image. With no `fov_deg` or `config`, find the field."""
     grey = grey_pixels(np.asarray(pixels))
     with _one_at_a_time:
-        return _solver(_config(fov_deg, config), mirrored).solve_image(grey)
+        return _solver(fov_deg, config, mirrored).solve_image(grey)
 
 
 def solve_centroids(
@@ -68,16 +69,15 @@ def solve_centroids(
     """The same for (n, 2) positions and their (n,) brightness, in a frame of (width, height)."""
     positions, brightness = np.asarray(xy_px, float), np.asarray(flux, float)
     positions = positions if positions.size else positions.reshape(0, 2)
-    require(
-        brightness.ndim == 1 and positions.shape == (len(brightness), 2),
-        f"xy_px must be (n, 2) and flux (n,), not {positions.shape} and {brightness.shape}",
-    )
+    if brightness.ndim != 1 or positions.shape != (len(brightness), 2):
+        shapes = f"{positions.shape} and {brightness.shape}"
+        raise InputError(f"xy_px must be (n, 2) and flux (n,), not {shapes}")
     require(
         np.isfinite(positions).all() and np.isfinite(brightness).all(),
         "a centroid is NaN or infinite",
     )
     with _one_at_a_time:
-        solver = _solver(_config(fov_deg, config), mirrored)
+        solver = _solver(fov_deg, config, mirrored)
         return solver.solve_centroids(positions, brightness, (int(size_px[0]), int(size_px[1])))
 
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from flight.attitude.nearest import nearest_point, set_points
 from flight.attitude.noise import light_variance_px2, variance_px2
 from flight.attitude.precise_fit import linearise_pair, ray_of, row_delay_s
 from flight.attitude.projection import K1, K2, optics_of, project
@@ -38,19 +39,7 @@ def add_pair(pairs: Pairs, spots: SpotColumns, spot: int, hip: int, star_icrs: V
 
 
 @subkernel
-def _nearest_spot(claims: Claims, count: int, x_px: float, y_px: float) -> tuple[int, float]:
-    # Positive floats sort as their bits do, so one vectorised minimum finds distance and index.
-    x, y, least = np.float32(x_px), np.float32(y_px), np.int32(2**31 - 1)
-    for spot in range(count):
-        dx, dy = claims.spot_x_px[spot] - x, claims.spot_y_px[spot] - y
-        least = min(
-            least, np.int32(np.float32(dx * dx + dy * dy).view(np.int32) & -MAX_PAIRS | spot)
-        )
-    return as_int(least & (MAX_PAIRS - 1)), np.float64(np.int32(least).view(np.float32))
-
-
-@subkernel
-def _claim_spots(sensor: Sensor, fit: Fit, deep: DeepStars, claims: Claims, spots: int) -> int:
+def _claim_spots(sensor: Sensor, fit: Fit, deep: DeepStars, claims: Claims) -> int:
     """Each star in the frame claims its nearest spot. Returns how many stars there are."""
     optics, boresight = optics_of(fit.values, sensor.handedness), row(fit.camera_from_icrs, 2)
     fold, in_frame = fold_r2(fit.values[K1], fit.values[K2]), 0
@@ -67,7 +56,7 @@ def _claim_spots(sensor: Sensor, fit: Fit, deep: DeepStars, claims: Claims, spot
         x_px, y_px = x_px + sensor.boresight_px[0], y_px + sensor.boresight_px[1]
         if r2 < fold and 0 < x_px < sensor.size_px[0] and 0 < y_px < sensor.size_px[1]:
             in_frame += 1
-            spot, squared_px2 = _nearest_spot(claims, spots, x_px, y_px)
+            spot, squared_px2 = nearest_point(claims.spots, x_px, y_px, -1)
             if claims.claimed_by[spot] != _IDENTIFIED and squared_px2 < claims.claim_px2[spot]:
                 claims.claimed_by[spot], claims.claim_px2[spot] = star, squared_px2
     return in_frame
@@ -98,13 +87,13 @@ def match_deeper(
 ) -> None:
     """Replaces all but the first `identified` pairs."""
     count = min(len(spots[1]), MAX_PAIRS)
+    set_points(claims.spots, spots[0], count)
     for spot in range(count):
-        claims.spot_x_px[spot], claims.spot_y_px[spot] = spots[0][spot, 0], spots[0][spot, 1]
         claims.claimed_by[spot], claims.claim_px2[spot] = _UNCLAIMED, math.inf
     for pair in range(identified):
         if pairs.spot[pair] < count:
             claims.claimed_by[pairs.spot[pair]] = _IDENTIFIED
-    stars = _claim_spots(sensor, fit, deep, claims, count)
+    stars = _claim_spots(sensor, fit, deep, claims)
     gate_px2 = _MOST_LUCK * sensor.size_px[0] * sensor.size_px[1] / max(stars, 1) / math.pi
     optics, pairs.count = optics_of(fit.values, sensor.handedness), identified
     for spot in range(count):

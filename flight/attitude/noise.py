@@ -2,6 +2,7 @@
 
 import math
 
+from flight.attitude.nearest import nearest_point, set_points
 from flight.attitude.workspace import Noise, Pairs
 from flight.jit import subkernel
 
@@ -88,13 +89,9 @@ def weigh(pairs: Pairs, noise: Noise, fitted: float) -> float:
 def _shared_error(pairs: Pairs) -> float:
     """How alike the residuals of neighbours are, beyond luck: 0 for noise, 1 for a smooth error."""
     alike = total = 0.0
+    set_points(pairs.places, pairs.xy_px, pairs.count)
     for pair in range(pairs.count):
-        nearest, least_px2 = pair, math.inf
-        for other in range(pairs.count):
-            dx = pairs.xy_px[other, 0] - pairs.xy_px[pair, 0]
-            dy = pairs.xy_px[other, 1] - pairs.xy_px[pair, 1]
-            if 0 < dx * dx + dy * dy < least_px2:
-                nearest, least_px2 = other, dx * dx + dy * dy
+        nearest, _ = nearest_point(pairs.places, pairs.xy_px[pair, 0], pairs.xy_px[pair, 1], pair)
         weight = math.sqrt(pairs.weight[2 * pair] * pairs.weight[2 * nearest])
         for i in range(2):
             alike += weight * pairs.residual_px[2 * pair + i] * pairs.residual_px[2 * nearest + i]

@@ -1,5 +1,6 @@
 """Finds a wrong pair that hides from the weights, because the fit has bent to reach it."""
 
+from flight.attitude.projection import UNKNOWNS
 from flight.attitude.workspace import Fit, Pairs
 from flight.geometry.vectors import row, set_row
 from flight.jit import subkernel, whole_vectors
@@ -17,10 +18,10 @@ def _measure_leverage(pairs: Pairs, fit: Fit) -> None:
         pairs.fitted_px2[i] = pairs.fitted_xy_px2[i] = 0.0
     for a in range(fit.unknowns):
         for i in range(rows):
-            pairs.weighted[i] = 0.0
-        for b in range(fit.unknowns):
-            for i in range(rows):
-                pairs.weighted[i] += fit.covariance[a, b] * pairs.slopes[b, i]
+            total = 0.0
+            for b in range(UNKNOWNS):  # a fixed count, so that the sum stays in registers
+                total += fit.covariance[a, b] * pairs.slopes[b, i]
+            pairs.weighted[i] = total
         for i in range(rows):
             pairs.fitted_px2[i] += pairs.weighted[i] * pairs.slopes[a, i]
         for pair in range(pairs.count):

@@ -32,12 +32,15 @@ class PackedFix(Fix):
 
     def __getattr__(self, name: str) -> Any:
         """Reached only for a part that is not yet set."""
-        if name not in Fix.__slots__:  # type: ignore[attr-defined]
+        if name == "camera":
+            self.camera = camera_of(self._stated, self._packed[VALUES:MATCHES])
+        elif name in ("residual_px", "log10_false_match", "repeating_share"):
+            numbers = self._packed[NUMBERS:VALUES].tolist()
+            self.residual_px, self.log10_false_match, self.repeating_share = numbers
+        elif name in ("spot_indices", "hip", "stars_icrs"):
+            matches = self._packed[MATCHES:].reshape(-1, MATCH_SIZE)
+            self.spot_indices, self.hip = matches[:, 0].astype(int), matches[:, 1].astype(int)
+            self.stars_icrs = matches[:, 2:].copy()
+        else:
             raise AttributeError(name)
-        packed, matches = self._packed, self._packed[MATCHES:].reshape(-1, MATCH_SIZE)
-        self.camera = camera_of(self._stated, packed[VALUES:MATCHES])
-        self.spot_indices, self.hip = matches[:, 0].astype(int), matches[:, 1].astype(int)
-        self.stars_icrs = matches[:, 2:].copy()
-        numbers = packed[NUMBERS:VALUES].tolist()
-        self.residual_px, self.log10_false_match, self.repeating_share = numbers
         return getattr(self, name)

@@ -28,7 +28,7 @@ _FEWEST_SPARE = 8.0  # coordinates left over by the fit; fewer cannot measure th
 _MOST_EXPLAINED = 0.99  # keeps the logarithm finite
 _TIE_CHI2 = 4.0  # a group that does nearly as well may be the true cause, so it is freed too
 _NOMINAL_FOCAL_SHARE = 0.02  # a focal length less sure than this has never been measured
-_ROUGH_SHARE = 5e-4  # of the frame's width: a residual that good centroids do not leave
+ROUGH_SHARE = 5e-4  # of the frame's width: a residual that good centroids do not leave
 
 
 @subkernel
@@ -96,7 +96,7 @@ def doubt_square_pixels(belief: Prior, fit: Fit, residual_share: float) -> None:
     The few that are left could not show that, so it is allowed for and not tested.
     """
     focal_information = belief.information[FOCAL, FOCAL] * belief.mean[FOCAL] ** 2
-    if residual_share > _ROUGH_SHARE and focal_information < _NOMINAL_FOCAL_SHARE**-2:
+    if residual_share > ROUGH_SHARE and focal_information < _NOMINAL_FOCAL_SHARE**-2:
         _widen(belief, ASPECT, fit.pull)
 
 

@@ -31,6 +31,14 @@ class Prior(Struct):
     widened: np.ndarray = array("u1", UNKNOWNS)
 
 
+class Points(Struct):
+    """Places in the frame, in the form that is quickest to search."""
+
+    count: int
+    x_px: np.ndarray = array("f4", MAX_PAIRS)
+    y_px: np.ndarray = array("f4", MAX_PAIRS)
+
+
 class Pairs(Struct):
     """Each is a spot and its star. Pair i has coordinates 2i and 2i + 1."""
 
@@ -47,7 +55,8 @@ class Pairs(Struct):
     weight: np.ndarray = array("f8", _COORDINATES)  # trust over variance
     fitted_px2: np.ndarray = array("f8", _COORDINATES)  # the variance of its fitted place
     fitted_xy_px2: np.ndarray = array("f8", _COORDINATES)  # the covariance of a pair's two
-    weighted: np.ndarray = array("f8", _COORDINATES)  # scratch
+    weighted: np.ndarray = array("f8", _COORDINATES)  # scratch, as is the next
+    places: Points
 
 
 class Noise(Struct):
@@ -75,8 +84,7 @@ class Claims(Struct):
     """Which star of the deep list is nearest to each spot."""
 
     star: np.ndarray = array("i4", MAX_DEEP_STARS)
-    spot_x_px: np.ndarray = array("f4", MAX_PAIRS)
-    spot_y_px: np.ndarray = array("f4", MAX_PAIRS)
+    spots: Points
     claimed_by: np.ndarray = array("i8", MAX_PAIRS)  # a star; negative if unclaimed or identified
     claim_px2: np.ndarray = array("f8", MAX_PAIRS)
 

@@ -27,7 +27,7 @@ from flight.identify.hypothesis import (
 from flight.identify.matching import nearest_star
 from flight.identify.rough_lens import corrected_distortion, ray_through_lens
 from flight.identify.scene import Given, Scene
-from flight.identify.wahba import MAX_PAIRS, Fit, residual_rad, solve_wahba
+from flight.identify.wahba import MAX_PAIRS, residual_rad, solve_wahba
 from flight.jit import Struct, array, as_int, spliced, subkernel
 from flight.spd.layout import Stars
 
@@ -82,11 +82,6 @@ def _is_unlikely_by_luck(
 
 
 @subkernel
-def _paired_ray(fit: Fit, pair: int) -> Vector:
-    return ray_through_lens(row(fit.plane, pair), fit.lens)
-
-
-@subkernel
 def _reflect(ray: Vector, normal: Vector) -> Vector:
     return add_scaled(ray, -2 * dot(ray, normal), normal)
 
@@ -97,7 +92,7 @@ def _mirror_does_as_well(
 ) -> bool:
     fit, strays = hypothesis.fit, 0
     for pair in range(fit.count):
-        image = _reflect(_paired_ray(fit, pair), normal)
+        image = _reflect(row(hypothesis.ray, pair), normal)
         strays += nearest_star(hypothesis.field, image)[1] > gate_rad2
         if strays > 2:  # a couple of the pairs may be luck on top of the symmetry
             return False
@@ -120,10 +115,11 @@ def _could_be_mirrored(scene: Scene, hypothesis: Hypothesis) -> bool:
     variance_rad2 = 0.0
     for pair in range(fit.count):
         variance_rad2 += hypothesis.variance_factor / fit.weight[pair] / fit.count
+        set_row(hypothesis.ray, pair, ray_through_lens(row(fit.plane, pair), fit.lens))
     gate_rad2 = _MIRROR_GATE_SIGMAS**2 * variance_rad2
     for first in range(fit.count):
         for second in range(first):
-            a, b = _paired_ray(fit, first), _paired_ray(fit, second)
+            a, b = row(hypothesis.ray, first), row(hypothesis.ray, second)
             if squared_distance(a, b) == 0:
                 continue
             through_both, between_them = unit(cross(a, b)), unit(add_scaled(a, -1.0, b))

@@ -39,6 +39,7 @@ class Hypothesis(Struct):
     fit: Fit
     spot: np.ndarray = array("i4", MAX_PAIRS)  # of each of the fit's pairs
     star: np.ndarray = array("i4", MAX_PAIRS)
+    ray: np.ndarray = array("f8", MAX_PAIRS, 3)  # scratch
     variance_factor: float  # measured variance over nominal
     field: Field
 

@@ -60,6 +60,7 @@ class Pass(NamedTuple):
     rank_shift: float = 0.0  # its mean
     depth_doubt: float = 0.0  # how much a candidate loses for it, in shared bins
     depth_reach: float = MAX_DEPTH  # the ratio past which a star is not even scored
+    least_lead: float = 0.0  # the best coefficient over the next, or no ballot is held
     # The trial lens.
     scale: float = 1.0
     bend: float = 0.0
@@ -91,9 +92,10 @@ _TRACK = Pass(
 _USUAL = Pass(
     references=16, candidates=1, neighbours=22, rank_sigma=0.8, depth_doubt=2.0, depth_reach=3.0
 )
+# With noisy centroids the narrow bins of the first seldom give one star a clear lead.
 _FIRST_LOOK = (
-    _USUAL._replace(references=1, neighbours=7, widen_bins=0, ballot_fields=0.4),
-    _USUAL,
+    _USUAL._replace(references=1, neighbours=7, widen_bins=0, least_lead=1.2, ballot_fields=0.4),
+    _USUAL._replace(rank_sigma=0.7),
 )
 # If tracking and the first look fail, spots that lie in a line are left out and the search begins
 # again. The first choice of spots has then spent only the main share, so the second gets the rest.

@@ -131,7 +131,10 @@ def _candidates_by_pattern(layer: Layer, step: Pass, spot: int, query: Query) ->
     if step.depth_doubt:
         doubt_faint_references(layer, spot, step.depth_doubt, scores)
     normalise(signal, layer.signals, scores)
-    count = best_patterns(scores.coefficients, scores.count, step.candidates, query.candidates)
+    coefficients, best = scores.coefficients, query.candidates
+    count = best_patterns(coefficients, scores.count, step.candidates + (step.least_lead > 0), best)
+    if count > 1 and coefficients[best[0]] < step.least_lead * coefficients[best[1]]:
+        count = 0
     for i in range(count):
         query.candidates[i] = layer.star[query.candidates[i]]
     return count

@@ -113,7 +113,7 @@ def _add_to_normal_equations(fit: Fit, pair: int, jacobian: tuple[Vector, ...]) 
     residual, weight = _residual(fit, pair), fit.weight[pair]
     for a in range(len(jacobian)):
         fit.gradient[a] += weight * dot(jacobian[a], residual)
-        for b in range(len(jacobian)):
+        for b in range(a + 1):
             fit.covariance[a, b] += weight * dot(jacobian[a], jacobian[b])
 
 
@@ -132,6 +132,9 @@ def _form_normal_equations(fit: Fit) -> None:
             _add_to_normal_equations(fit, pair, _tilted_jacobian(row(fit.plane, pair), fit.lens))
         else:
             _add_to_normal_equations(fit, pair, _plain_jacobian(row(fit.plane, pair), fit.lens))
+    for a in range(UNKNOWNS):
+        for b in range(a):
+            information[b, a] = information[a, b]
     for held in range(fit.unknowns, FREE_LENS):
         for other in range(FREE_LENS):
             information[held, other] = information[other, held] = 0.0

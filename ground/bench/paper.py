@@ -26,7 +26,6 @@ _SWEEPS = {
     "Figure 7: false stars": ("false_stars", (0, 1, 2, 3, 4, 5)),
 }
 _TABLE_SCENES, _FIGURE_SHARE = 16_200, 1 / 16.2  # the paper's count, and 1,000 for a point
-_RANK_SHARE = 0.25  # of the table's scenes, for each condition of the ablation
 
 
 class Score(NamedTuple):
@@ -54,7 +53,7 @@ def run(arguments: argparse.Namespace) -> int:
     print(f"\nThe paper's signal, from their protocol to ours; right % of {count:,} scenes")
     for step, percent in steps_to_our_figure(count, seed):
         print(f"{step:58}{percent:8.2f}", flush=True)
-    targets = _print_worth_of_ranks(max(round(count * _RANK_SHARE), 1), seed)
+    targets = _print_worth_of_ranks(count, seed)
     by_bins = {
         name: [_score(spearman(signal, bins), IDEAL, each, seed) for bins in _BINS]
         for name, signal in zip(methods, ("radial", "paper"), strict=False)

@@ -4,7 +4,7 @@ import functools
 import itertools
 import math
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from time import perf_counter
 from typing import NamedTuple
@@ -13,6 +13,7 @@ import numpy as np
 
 from flight.attitude.measurer import Measurer
 from flight.attitude.smear import allowing_for_smear
+from flight.attitude.surprise import ROUGH_SHARE
 from flight.centroids.extractor import SpotExtractor
 from flight.config.camera import MAX_FOV_DEG, MIN_FOV_DEG, CameraSettings
 from flight.config.settings import DEFAULT_EPOCH_YEAR, Config, IdentifySettings
@@ -22,7 +23,7 @@ from flight.identify.failure import ADVICE, reason_unsolved
 from flight.identify.identifier import Identifier
 from flight.identify.schedule import SCALE_REACH
 from flight.precompile import compiling_meanwhile
-from flight.solution import Estimate, Fix, Mode, Reason, Solution, Spots
+from flight.solution import Estimate, Fix, Mode, Reason, Solution, Spots, lone_solution
 from flight.spd.cache import deep_stars_for, spd_for
 from flight.spd.layout import Recipe, field_side_rad
 
@@ -38,7 +39,6 @@ FIELD_LADDER_DEG = sorted(
 _ASPECT_FACTORS = tuple(f**sign for f in (1.1, 1.21, 4 / 3, 1.5, 2.0) for sign in (1, -1))
 _OTHER_SHAPE = 0.02  # a fitted aspect this far from the stated one is what kept a frame unsolved
 _MOST_SPOTS_SHARE = 0.7  # no other shape would do better than one that matches so many
-_LOOSE_RESIDUAL_WIDTHS = 5e-4  # of the frame; a match of a part leaves more, and stray spots less
 _FAR_MORE_STARS = 1.4  # than a match has, for another shape to overrule it
 _FEWEST_SPOTS = 4  # that any field could solve
 # A wrong field or a mirror is the camera's fault, so it shows in the first few frames of a list.
@@ -86,11 +86,11 @@ def _build_with_progress(recipe: Recipe) -> bytes:
     return build_spd(recipe, progress=sys.stderr.isatty())
 
 
-def _is_in_doubt(solution: Solution) -> bool:
+def _is_in_doubt(solution: Solution, size: Size) -> bool:
     if (fix := solution.fix) is None:
         return solution.reason in (Reason.NO_MATCH, Reason.TWO_SKIES)
-    is_partial = solution.matched < _MOST_SPOTS_SHARE * solution.stars
-    return is_partial and fix.residual_px > _LOOSE_RESIDUAL_WIDTHS * fix.camera.width_px
+    is_rough = fix.residual_px > ROUGH_SHARE * size[0]
+    return is_rough and solution.matched < _MOST_SPOTS_SHARE * solution.stars
 
 
 def _aspect_advice(fix: Fix) -> str:
@@ -119,6 +119,7 @@ class Solver:
             self._configured = _Guess(camera, config.identify)
         self._file_aspect: float | None = None  # of the frame in hand
         self._stages = functools.lru_cache(maxsize=2 * len(FIELD_LADDER_DEG) + 4)(self._open)
+        self._at_hand: tuple[object, list[_Stages]] = None, []
         self._last_found: _Guess | None = None  # files tend to come from one camera
         self._list_diagnoses_left = list_diagnoses
 
@@ -154,9 +155,9 @@ class Solver:
         started = perf_counter()
         spots = Spots.from_centroids(xy_px, flux)
         solution = self._solve(spots, size_px, 1e3 * (perf_counter() - started))
-        if self._list_diagnoses_left != 0 and _is_in_doubt(solution):
+        if self._list_diagnoses_left != 0 and _is_in_doubt(solution, size_px):
             solution = self._with_aspect_advice(self._diagnosed(solution, size_px), size_px)
-            if self._list_diagnoses_left and _is_in_doubt(solution):
+            if self._list_diagnoses_left and _is_in_doubt(solution, size_px):
                 self._list_diagnoses_left -= 1
         return solution
 
@@ -178,12 +179,19 @@ class Solver:
         """The cameras whose match counts as a solution."""
         return iter([self._stated]) if self._stated else self._ladder(self._mirrored)
 
+    def _stages_of_guesses(self, size: Size) -> Iterable[_Stages]:
+        """A stated camera's are kept at hand, since hashing a guess takes a tenth of a solve."""
+        if self._configured is None:
+            return (self._stages(guess, size) for guess in self._guesses())
+        if (wanted := (size, self._file_aspect)) != self._at_hand[0]:
+            self._at_hand = wanted, [self._stages(guess, size) for guess in self._guesses()]
+        return self._at_hand[1]
+
     def _solve(
         self, spots: Spots, size: Size, solve_ms: float = 0.0, from_image: bool = False
     ) -> Solution:
         reason = None
-        for guess in self._guesses():
-            stages = self._stages(guess, size)
+        for stages in self._stages_of_guesses(size):
             fix, elapsed_ms = stages.solve(spots)
             solve_ms += elapsed_ms
             if fix is not None and from_image and stages.measurer.holds_two_skies(spots, fix):
@@ -191,10 +199,7 @@ class Solver:
                 break
             if fix is not None:
                 fix = allowing_for_smear(fix, spots, 0.0) if from_image else fix
-                estimate = Estimate(fix.icrs_from_camera, fix.covariance_rad2)
-                return Solution(
-                    0.0, Mode.LOST_IN_SPACE, Reason.NONE, estimate, spots, fix, 0.0, solve_ms
-                )
+                return lone_solution(spots, fix, solve_ms)
             if len(spots) < _FEWEST_SPOTS:  # so build no more SPDs
                 break
         reason = reason or reason_unsolved(spots)
@@ -226,7 +231,7 @@ class Solver:
     def _with_aspect_advice(self, solution: Solution, size: Size) -> Solution:
         """Pixels far from square match nowhere, or in one part and at a wrong attitude."""
         spots = solution.spots
-        if spots is None or not _is_in_doubt(solution):
+        if spots is None or not _is_in_doubt(solution, size):
             return solution
         fix = self._best_of_other_shapes(spots, size)
         if not (fix and self._has_other_shape(fix)):
