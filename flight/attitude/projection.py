@@ -157,13 +157,14 @@ def write_slopes(
         for i in range(3):
             slopes[TURN + i, column], slopes[RATE + i, column] = by_turn[i], late_s * by_turn[i]
         sideways = (by_optical[0] * axis[0] + by_optical[1] * axis[1]) / (1 + axis[2])
+        by_axis_z = by_optical[2] * warped[2] + sideways * (warped[2] - lift) - by_axis[2]
         for i in range(2):
             slopes[TILT + i, column] = by_warped[2] * seen[i]
             slopes[AXIS + i, column] = (
                 by_optical[i] * lift
                 - (sideways + by_optical[2]) * warped[i]
                 - by_axis[i]
-                + (by_axis[2] - by_optical[2] * warped[2]) * axis[i] / axis[2]
+                - by_axis_z * axis[i] / axis[2]
             )
         outwards = weight[0] * x + weight[1] * y
         axis_outwards = (weight[0] * axis[0] + weight[1] * axis[1]) / axis[2]

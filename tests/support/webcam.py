@@ -129,3 +129,15 @@ class VideoCapture:
         if webcam.scene is not None:
             grey = cv2.add(grey, webcam.scene)
         return True, cv2.cvtColor(grey, cv2.COLOR_GRAY2BGR)
+
+
+class FakeClock:
+    """In place of the `time` module. Only sleeping moves it."""
+
+    now_s = 5000.0
+
+    def monotonic(self):
+        return self.now_s
+
+    def sleep(self, time_s):
+        self.now_s += time_s

@@ -3,14 +3,18 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
 from flight.attitude.lens import camera_of, lens_values
+from flight.attitude.nearest import nearest_point, set_points
 from flight.attitude.projection import RATE, UNKNOWNS, optics_of, project, write_slopes
+from flight.attitude.workspace import MAX_PAIRS, Points
 from flight.config.camera import CameraSettings
 from flight.config.settings import Config
 from flight.geometry.camera_model import CameraModel
 from flight.geometry.rotations import ARCSEC_PER_RAD
+from flight.solution import Estimate, Mode, Reason, Solution
 from ground.solving.solver import Solver
 from tests.support import skies
 
@@ -39,8 +43,13 @@ def test_the_kernels_lens_is_the_camera_models(mirrored):
     assert camera.rays_from_pixels(camera.pixels_from_rays(RAY)) == pytest.approx(RAY)
 
 
-def test_the_slopes_are_finite_differences():
-    values, late_s, step = lens_values(WARPED), 0.01, 1e-6
+@pytest.mark.parametrize(
+    ("camera", "late_s", "tolerance"),
+    [(WARPED, 0.01, 3e-3), (replace(WARPED, principal_offset_px=(350, -240)), 0.0, 1e-5)],
+    ids=["rolling", "far off axis"],
+)
+def test_the_slopes_are_finite_differences(camera, late_s, tolerance):
+    values, step = lens_values(camera), 1e-6
     values[RATE:] = 0.05, -0.02, 0.03
     slopes = np.empty((UNKNOWNS, 2))
     write_slopes(optics_of(values, 1.0), tuple(RAY), late_s, ((1, 0), (0, 1)), slopes, 0)
@@ -50,8 +59,8 @@ def test_the_slopes_are_finite_differences():
         return np.array(project(optics_of(values + change, 1.0), tuple(ray), late_s)[:2])
 
     differences = [(place_px(one) - place_px(-one)) / (2 * step) for one in step * np.eye(UNKNOWNS)]
-    misses = np.abs(slopes - differences).max(axis=1) / np.abs(slopes).max(axis=1)
-    assert misses.max() < 3e-3
+    misses = np.abs(slopes - differences).max(axis=1)
+    assert np.all(misses <= tolerance * np.abs(slopes).max(axis=1))
 
 
 @pytest.mark.parametrize("calibrated", [True, False])
@@ -119,3 +128,25 @@ def test_a_fix_outlives_the_next_frame_and_can_be_copied():
     for each in (copy.deepcopy(fix), replace(fix), fix):
         assert np.abs(skies.error_arcsec(each.icrs_from_camera, first)).max() < 30
         assert len(np.intersect1d(each.hip, hip)) > 25
+
+
+@pytest.mark.parametrize("count", [2, 16, 37, MAX_PAIRS])
+def test_the_nearest_point_is_scipys(count):
+    xy_px, points = np.random.default_rng(count).uniform(0, 1000, (MAX_PAIRS, 2)), Points.zeros()
+    set_points(points, xy_px, MAX_PAIRS)  # what an earlier frame leaves behind
+    set_points(points, xy_px, count)
+    distances_px, indices = KDTree(xy_px[:count]).query(xy_px[:count], [2])
+    for own in range(0, count, 7):
+        assert nearest_point(points, *xy_px[own], -1)[0] == own
+        index, squared_px2 = nearest_point(points, *xy_px[own], own)
+        assert index == indices[own, 0]
+        assert squared_px2 == pytest.approx(distances_px[own, 0] ** 2, rel=1e-3)
+
+
+def test_a_lone_solution_is_what_the_constructors_would_make():
+    xy_px, flux, _ = skies.project(skies.attitudes(1)[0])
+    found = solver().solve_centroids(xy_px, flux, SIZE_PX)
+    fix, estimate = found.fix, found.estimate
+    made = Solution(0.0, Mode.LOST_IN_SPACE, Reason.NONE, estimate, found.spots, fix)
+    assert repr(found) == repr(replace(made, solve_ms=found.solve_ms))
+    assert repr(estimate) == repr(Estimate(fix.icrs_from_camera, fix.covariance_rad2))

@@ -8,6 +8,8 @@ import cv2
 import numpy as np
 import pytest
 
+from flight.cameras import playback
+from flight.cameras.camera import Capture
 from flight.cameras.pipe import PipeCamera, write_frame, write_no_frame
 from flight.cameras.playback import Playback, PlaybackCamera
 from flight.cameras.sources import open_camera
@@ -16,6 +18,7 @@ from flight.errors import InputError
 from flight.frame import Frame
 from flight.link.codes import Event
 from flight.recording.records import RecordStream
+from tests.support.webcam import FakeClock
 
 
 def test_after_a_delay_it_neither_skips_nor_rushes(tmp_path):
@@ -129,3 +132,11 @@ def test_frames_sound_or_damaged_are_kept_off_the_heap():
         tracemalloc.stop()
     assert np.array_equal(frame.pixels, pixels)
     assert peak_bytes < pixels.nbytes / 10
+
+
+def test_frames_are_played_at_their_own_uneven_times(monkeypatch):
+    clock, times_s = FakeClock(), [7.0, 7.2, 8.0, 8.1]
+    monkeypatch.setattr(playback, "time", clock)
+    stored = [Capture(time_s, Frame(np.zeros((40, 50), np.uint8), time_s)) for time_s in times_s]
+    camera, start_s = PlaybackCamera(lambda: iter(stored), 0.5, repeat=False), clock.now_s
+    assert [7 + clock.now_s - start_s for _ in camera.captures()] == pytest.approx(times_s)

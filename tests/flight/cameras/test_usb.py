@@ -17,19 +17,9 @@ from flight.link.codes import Event
 from spearstar.cli import main
 from tests.support.flying import write_config
 from tests.support.pi_hardware import ORION, renderer
-from tests.support.webcam import AUTO, EXPOSURE, GAIN, Webcam
+from tests.support.webcam import AUTO, EXPOSURE, GAIN, FakeClock, Webcam
 
 CONFIG = Config.from_fov(15)
-
-
-class Clock:
-    now_s = 5000.0
-
-    def monotonic(self):
-        return self.now_s
-
-    def sleep(self, time_s):
-        self.now_s += time_s
 
 
 @pytest.fixture
@@ -43,7 +33,7 @@ def webcam(tmp_path, monkeypatch):
 
 @pytest.fixture
 def clock(webcam, monkeypatch):
-    webcam.clock = Clock()
+    webcam.clock = FakeClock()
     monkeypatch.setattr(usb, "time", webcam.clock)
     return webcam.clock
 
@@ -151,3 +141,10 @@ def test_doctor_solves_its_sky_and_says_how_to_find_an_absent_one(webcam, tmp_pa
     assert main(["doctor", "--config", config, "--camera", "usb:3", "--frames", "1"]) == 1
     report = capsys.readouterr().out
     assert "usb:3 is not plugged in" in report and "v4l2-ctl" in report and "rpicam" not in report
+
+
+def test_the_frame_taken_is_the_one_nearest_to_when_it_was_due(webcam, clock):
+    webcam.rates = (5,)
+    taken = frames(opened(replace(CONFIG, loop=LoopSettings(1 / 0.47))), 30)
+    late_s = np.array([frame.time_s for frame in taken]) - taken[0].time_s - 0.47 * np.arange(30)
+    assert np.abs(late_s).max() < 0.101

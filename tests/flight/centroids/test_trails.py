@@ -79,3 +79,24 @@ def test_faint_trails_do_not_shrink_onto_their_pieces():
             widths_over_lengths += found[:, 2].tolist()
     assert len(widths_over_lengths) > 55
     assert max(widths_over_lengths) < 0.3
+
+
+@pytest.mark.parametrize("centre_px", [(30.4, 25.7), (2.2, 1.6), (58.1, 48.9)])
+def test_a_window_takes_in_just_the_pixels_of_its_ellipse(centre_px):
+    window = Window(*centre_px, *SLANTED[2:])
+    image = np.random.default_rng(0).uniform(0, 9, (50, 60))
+    offsets_px = np.indices((60, 50)).T - centre_px
+    chi2 = np.sum(offsets_px @ np.linalg.inv(COVARIANCE_PX2) * offsets_px, axis=2)
+    inside = chi2 < 11
+    inside[0] = inside[:, 0] = False  # the frame's rim may fall either way
+    image[0] = image[:, 0] = 0
+    flux, _ = trails._moments(image, 0.0, window)
+    assert flux == pytest.approx(2 * np.sum(image * (1 - chi2 / 32) ** 16, where=inside))
+
+
+@pytest.mark.parametrize(
+    ("offset_px", "is_new"), [((4, 2), False), ((-4, -2), False), ((-4, 2), True)]
+)
+def test_a_second_piece_of_one_trail_is_not_a_new_one(offset_px, is_new):
+    known = np.array([np.add(SLANTED[:2], offset_px)])
+    assert trails._is_whole_and_new(np.zeros((50, 60)), known, 1, SLANTED) == is_new

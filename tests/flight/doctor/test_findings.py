@@ -168,7 +168,9 @@ def test_focus_leaves_out_saturated_stars_and_draws_a_bar(config):
     assert fourth == "no star to measure  0 spots, sky 0%, 50.0 ms: too short"
 
 
-@pytest.mark.parametrize(("level", "share"), [(51, "20%"), (256, "50%"), (1023, "100%")])
+@pytest.mark.parametrize(
+    ("level", "share"), [(51, "20%"), (255, "100%"), (256, "50%"), (1023, "100%")]
+)
 def test_focus_gives_a_file_the_least_depth_that_holds_it(config, level, share):
     camera = Scripted(Capture(0.0, Frame(np.full_like(BLACK, level))))
     assert f"sky {share}, exposure" in next(focus_readings(camera, config))

@@ -176,3 +176,17 @@ def test_a_ser_without_its_end(tmp_path):
     for content, cause in [(ser()[:100], "truncated"), (ser(bits=40), "header is damaged")]:
         with pytest.raises(InputError, match=rf"sky\.ser: .*{cause}"):
             open_ser(tmp_path, content)
+
+
+@pytest.mark.parametrize(("cut_bytes", "whole"), [(0, 6), (1, 5), (3840, 5), (3841, 4)])
+def test_a_ser_counts_its_whole_frames_to_the_byte(tmp_path, cut_bytes, whole):
+    content = ser(stamps_s=[])
+    shots = list(open_ser(tmp_path, content[: len(content) - cut_bytes]))
+    assert [shot.pixels is None for shot in shots] == [n == whole for n in range(min(whole + 1, 6))]
+    assert all(f"after {whole} of 6" in shot.fault for shot in shots[whole:])
+
+
+def test_a_time_with_its_trailing_zeros_left_off_is_as_fine_as_the_others(tmp_path):
+    true_s = [0, 0.45, 1, 1.65, 2]
+    headers = ({"DATE-OBS": date(t, 2 if t % 1 else 0)} for t in true_s)
+    assert times_s(open_sequence(fits_folder(tmp_path, headers))) == pytest.approx(true_s)

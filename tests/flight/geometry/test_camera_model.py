@@ -42,3 +42,10 @@ def test_the_stated_field_is_edge_to_edge_with_distortion():
 def test_an_impossible_camera_is_refused(settings):
     with pytest.raises(InputError):
         CameraSettings(**settings).model(1000, 1000)
+
+
+def test_the_turn_of_one_pixel_moves_a_typical_star_about_that_far():
+    rays = CAMERA.rays_from_pixels(PIXELS_PX)
+    for turn_rad in np.diag(CAMERA.rad_per_px):
+        moved_px = CAMERA.pixels_from_rays(rays + np.cross(turn_rad, rays)) - PIXELS_PX
+        assert np.median(np.linalg.norm(moved_px, axis=1)) == pytest.approx(1, abs=0.15)

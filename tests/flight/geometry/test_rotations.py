@@ -18,6 +18,7 @@ def test_quaternions_and_rotation_vectors_agree_with_scipy():
         assert quaternion[3] >= 0
         assert np.allclose(Rotation.from_quat(quaternion).as_matrix(), matrix)
         assert np.allclose(rotations.matrix_from_quaternion(rotation.as_quat()), matrix)
+        assert np.allclose(rotations.matrix_from_quaternion(-3 * rotation.as_quat()), matrix)
         assert np.allclose(rotations.matrix_from_rotvec(rotation.as_rotvec()), matrix)
         assert np.allclose(
             Rotation.from_rotvec(rotations.rotvec_from_matrix(matrix)).as_matrix(), matrix

@@ -134,3 +134,9 @@ def test_a_flight_computer_commands_the_real_process_and_reads_its_attitude(
     assert 0 <= seconds - 1.8e9 < 500
     icrs_from_camera = Rotation.from_quat(quaternion) * Rotation.from_quat([0, 0, 0.6, 0.8])
     assert icrs_from_camera.approx_equal(Rotation.from_matrix(truth), atol=np.radians(0.02))
+
+
+def test_a_fields_comment_says_which_values_it_takes(folder):
+    lines = (folder / "spearstar.h").read_text().splitlines()
+    for field, note in (("mode", "SPEARSTAR_MODE_..."), ("valid", "0 or 1")):
+        assert note in next(line for line in lines if f" {field};" in line)

@@ -13,6 +13,7 @@ from flight.link.codes import Event, Status
 from flight.link.decoder import Decoder
 from flight.link.encoder import Encoder
 from flight.link.reports import event_report, lens_from_fields
+from flight.loop.events import describe
 from flight.loop.reporter import Reporter
 from flight.solution import Estimate, LearnedLens, LensPart, Mode, RateSource, Reason, Solution
 from flight.stepper import Step
@@ -82,3 +83,8 @@ def test_each_part_that_moves_is_named_once():
         texts.append(notice and notice["event"] is Event.LENS_MOVED and notice["text"])
     named = [text and text.split(":")[0] for text in texts]
     assert named == [None, "tilt", None, "focal length, principal point", None]
+
+
+def test_a_coasting_attitude_is_described_as_unsolved():
+    coasting = Solution(0.0, Mode.COASTING, Reason.TOO_FEW_STARS, Estimate(np.eye(3), np.eye(3)))
+    assert describe(coasting) == "unsolved: too few stars, 0/0 stars"

@@ -204,3 +204,12 @@ def test_the_rates_sigma_stays_honest_through_a_long_rest(estimator):
     scores = np.abs([estimate.rate_rad_s for estimate in estimates]) / sigmas
     assert RateSource.KALMAN_FALLBACK not in {estimate.source for estimate in estimates}
     assert scores.max() < 5 and np.median(scores) > 0.1
+
+
+@pytest.mark.parametrize("step_s", [0.0, -0.5, np.nan])
+def test_a_clock_that_does_not_advance_ends_the_series(estimator, step_s):
+    observer = Observer()
+    observer.feed(estimator, TIMES_S)
+    time_s = TIMES_S[-1] + step_s
+    assert estimator.update(time_s, None, NO_RAYS).icrs_from_camera is None
+    assert estimator.predict(TIMES_S[-1] + 0.5).rate_rad_s is None

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from flight.geometry.rotations import attitude_error_rad
-from flight.rate.unnamed import match_frames
+from flight.rate.unnamed import _propose, match_frames
 from ground.sim.random_motion import random_motion
 from tests.support.rate_trials import CAMERA, Observer
 
@@ -48,3 +48,11 @@ def test_hot_pixels_do_not_pass_for_a_spacecraft_at_rest():
 def test_too_few_or_coincident_spots_give_nothing(count):
     rays = np.tile([0.0, 0.0, 1.0], (count, 1))
     assert match_frames(rays, rays) is None
+
+
+def test_turns_that_the_brightest_spots_suggest_are_tried_first():
+    earlier = CAMERA.rays_from_pixels([[500, 500], [700, 500]])
+    later = CAMERA.rays_from_pixels([[500, 500], [500, 700], [100, 90], [300, 500]])
+    turns = _propose(earlier, later, 1e-3)
+    landed = [np.argmax(later @ (earlier @ turn).T, axis=0).tolist() for turn in turns]
+    assert landed == [[0, 1], [1, 0], [0, 3], [3, 0]]

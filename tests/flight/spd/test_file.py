@@ -11,7 +11,7 @@ from flight.errors import InputError
 from flight.geometry.camera_model import CameraModel
 from flight.identify.identifier import Identifier
 from flight.spd.cache import spd_for
-from flight.spd.file import load_spd
+from flight.spd.file import _unpack, decode_spd, encode_spd, load_spd
 from tests.support.skies import CAMERA, attitudes, error_arcsec, spots_of
 
 VERSION_1 = Path(__file__).parent / "data" / "version-1.spd"
@@ -78,3 +78,20 @@ def test_a_cache_that_cannot_be_written_does_not_stop_flight(tmp_path, monkeypat
     monkeypatch.setenv("SPEARSTAR_CACHE", str(tmp_path / "file" / "cache"))
     assert spd_for(WIDE_CAMERA, IdentifySettings()).recipe.field_deg == 60
     assert f"every start will be this slow ({tmp_path}" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("column", "spoil"),
+    [
+        *((name, lambda c: c[:-1]) for name in ("hip", "magnitude", "crowding_per_sr", "0_order")),
+        ("directions_icrs", lambda c: np.append(c[:-3], 2 * c[-3:])),
+        ("directions_icrs", lambda c: c.reshape(-1, 3)[::-1].ravel()),
+        ("1_star", lambda c: np.append(c[:-1], 60_000)),
+        ("2_filled", lambda c: np.append(c[:-1], 200)),
+    ],
+)
+def test_columns_that_would_send_a_kernel_astray_are_refused(column, spoil):
+    header, columns = _unpack(DATA[16:])
+    assert len(decode_spd(encode_spd(header, columns)).hip)
+    with pytest.raises(InputError, match="malformed"):
+        decode_spd(encode_spd(header, columns | {column: spoil(columns[column])}))
