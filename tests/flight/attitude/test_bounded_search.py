@@ -39,3 +39,18 @@ def test_a_lens_changed_in_flight_is_found_over_several_frames_and_alike_each_ti
     first = solved()
     assert first[:2] == [True, False] and all(first[-4:])
     assert solved() == first
+
+
+def test_every_third_search_without_a_fix_starts_from_the_stated_lens(monkeypatch):
+    night, is_stated, match = Night(), [], Identifier.match
+    tracker = tracker_for(night.nominal())
+
+    def noted(identifier, *arguments):
+        is_stated.append(identifier.camera is tracker.camera)
+        return match(identifier, *arguments)
+
+    assert tracker.step(night.frame(0)).solved
+    monkeypatch.setattr(Identifier, "match", noted)
+    for number in range(1, 7):
+        tracker.step(night.frame(number, lambda light, _: 0 * light))
+    assert is_stated == [False, False, True] * 2

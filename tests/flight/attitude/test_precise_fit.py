@@ -7,13 +7,16 @@ from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
 from flight.attitude.lens import camera_of, lens_values
+from flight.attitude.measure import _pack_fix
 from flight.attitude.nearest import nearest_point, set_points
+from flight.attitude.packed_fix import PackedFix
 from flight.attitude.projection import RATE, UNKNOWNS, optics_of, project, write_slopes
-from flight.attitude.workspace import MAX_PAIRS, Points
+from flight.attitude.workspace import MAX_PAIRS, Points, Workspace
 from flight.config.camera import CameraSettings
 from flight.config.settings import Config
 from flight.geometry.camera_model import CameraModel
 from flight.geometry.rotations import ARCSEC_PER_RAD
+from flight.identify.acceptance import Match
 from flight.solution import Estimate, Mode, Reason, Solution
 from ground.solving.solver import Solver
 from tests.support import skies
@@ -150,3 +153,12 @@ def test_a_lone_solution_is_what_the_constructors_would_make():
     made = Solution(0.0, Mode.LOST_IN_SPACE, Reason.NONE, estimate, found.spots, fix)
     assert repr(found) == repr(replace(made, solve_ms=found.solve_ms))
     assert repr(estimate) == repr(Estimate(fix.icrs_from_camera, fix.covariance_rad2))
+
+
+def test_a_doubtful_pair_is_reported_but_one_that_the_fit_has_set_aside_is_not():
+    work = Workspace.zeros()
+    pairs, packed = work.pairs, work.packed_fix
+    pairs.count, pairs.hip[:5], pairs.trust[:5] = 5, range(5), (1, 0.01, 1, 0.2, 1)
+    pairs.weight[:], work.noise.floor_px2, work.fit.covariance[:] = 1, 1, 1
+    length = _pack_fix(Match.zeros(), work.fit, pairs, work.noise, 1.0, packed)
+    assert PackedFix.of(packed[:length], WARPED).hip.tolist() == [0, 2, 3, 4]

@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 from scipy.special import gamma
 
 from flight.geometry.camera_model import CameraModel
-from flight.identify import acceptance, false_match
+from flight.identify import acceptance, false_match, matching
 from flight.identify.hypothesis import Hypothesis
 from flight.identify.identifier import Identifier
 from flight.identify.scene import Given, Scene, choose_spots
@@ -123,3 +123,19 @@ def test_the_first_look_holds_a_ballot_only_for_a_clear_leader():
         first.match(Spots.from_centroids(random.uniform(0, 1023, (30, 2)), random.random(30)))
         ballots += first.effort.ballots
     assert solved > 85 and ballots < 50
+
+
+@pytest.mark.parametrize(
+    ("beside_fields", "claimant", "widens"),
+    [(0.01, "none", True), (0.01, "itself", True), (0.01, "another", False), (0.2, "none", False)],
+)
+def test_many_spots_just_beside_spare_stars_widen_the_match(beside_fields, claimant, widens):
+    given, scene, hypothesis = Given.zeros(), Scene.zeros(), Hypothesis.zeros()
+    fit, field, spots = hypothesis.fit, hypothesis.field, np.arange(20)
+    given.field_rad, scene.count, field.in_frame, fit.count = 0.3, 20, 20, 10
+    scene.weight[:] = fit.weight[:] = 1e8
+    hypothesis.spot[:20] = field.nearest[:20] = spots
+    field.claimed_by[:20] = {"none": -1, "itself": spots, "another": 0}[claimant]
+    field.nearest_rad2[10:20] = miss_rad2 = (beside_fields * 0.3) ** 2
+    factor = matching._variance_of_near_misses(given, scene, hypothesis)
+    assert factor == pytest.approx(widens * miss_rad2 / 2 * 1e8)

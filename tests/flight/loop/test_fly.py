@@ -55,6 +55,7 @@ def test_a_folder_gives_one_packet_a_frame_from_first_to_last(flight, tmp_path):
     }
     health = flight.all(HOUSEKEEPING)[-1]
     assert (health["frames"], health["solved"], health["packets_dropped"]) == (7, 5, 0)
+    assert (health["records_dropped"], health["recording"]) == (0, False)
     assert min(health["memory_mb"], health["loop_ms"]) > 0
     assert flight.decoder.damaged == flight.decoder.missed == 0
 
