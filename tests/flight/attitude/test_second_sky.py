@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from flight.attitude.repeats import RepeatWatch
-from flight.attitude.two_skies import spares_make_a_sky
+from flight.attitude.two_skies import _chart, _stars_near, spares_make_a_sky
 from flight.frame import Frame
 from flight.geometry.rotations import matrix_from_rotvec
 from flight.solution import Estimate, Fix, Reason, Spots
@@ -53,3 +53,13 @@ def test_a_stored_picture_may_repeat_unless_the_sky_moved_by_four_sigmas(
     watch.note_motion(fix_at(ATTITUDE), estimate)
     watch.note_motion(fix_at(ATTITUDE @ matrix_from_rotvec(2**0.5 * turn_sigmas * axis)), estimate)
     assert bool(watch.fault_of(replace(frame, time_s=1.0), spots)) == is_moving
+
+
+def test_the_chart_finds_the_stars_near_a_place_out_to_its_edges_and_beyond():
+    random, size_px = np.random.default_rng(0), np.array([100.0, 80.0])
+    stars_px = random.uniform(-size_px, 2 * size_px, (3000, 2))
+    chart, found = _chart(stars_px, np.zeros(3000), np.zeros(3000), size_px), np.empty(99, int)
+    for centre_px in random.uniform(-20, (280, 230), (400, 2)) @ (1, 1j):
+        count = _stars_near(chart, centre_px, 9.0, 0.0, found)
+        expected = np.flatnonzero(np.abs(chart.position_px - centre_px) < 9)
+        assert sorted(found[:count]) == expected.tolist()

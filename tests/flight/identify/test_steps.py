@@ -1,6 +1,7 @@
 """The identifier's steps, each against an answer that is found another way."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -15,7 +16,7 @@ from flight.identify.scene import Given, Scene, choose_spots
 from flight.identify.schedule import PASSES_BEFORE_LINES, SCALE_REACH, plan_search
 from flight.identify.wahba import FIXED_LENS, FREE_LENS, TILTED_LENS, Fit
 from flight.solution import Spots
-from tests.support.skies import CAMERA, attitudes, identifier, spots_of
+from tests.support.skies import CAMERA, attitudes, identifier, project, spots_of
 
 OBLONG = CameraModel.from_fov(1200, 800, 18.0)
 
@@ -139,3 +140,13 @@ def test_many_spots_just_beside_spare_stars_widen_the_match(beside_fields, claim
     field.nearest_rad2[10:20] = miss_rad2 = (beside_fields * 0.3) ** 2
     factor = matching._variance_of_near_misses(given, scene, hypothesis)
     assert factor == pytest.approx(widens * miss_rad2 / 2 * 1e8)
+
+
+def test_a_stated_tilt_follows_the_focal_length_that_is_found():
+    stated = replace(CAMERA, tilt=(0.5, -0.3))
+    true = replace(CAMERA, focal_px=1.08 * CAMERA.focal_px, tilt=(0.54, -0.324))
+    solver, attitude = identifier(stated), attitudes(1)[0]
+    xy_px, flux, _ = project(attitude)
+    xy_px = true.pixels_from_rays(CAMERA.rays_from_pixels(xy_px))
+    found = solver.identify(Spots.from_centroids(xy_px, flux)).camera
+    assert (found.focal_px, *found.tilt) == pytest.approx((true.focal_px, *true.tilt), rel=0.01)
