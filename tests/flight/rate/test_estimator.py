@@ -213,3 +213,17 @@ def test_a_clock_that_does_not_advance_ends_the_series(estimator, step_s):
     time_s = TIMES_S[-1] + step_s
     assert estimator.update(time_s, None, NO_RAYS).icrs_from_camera is None
     assert estimator.predict(TIMES_S[-1] + 0.5).rate_rad_s is None
+
+
+def test_the_first_rate_is_less_sure_the_faster_the_tumble(estimator):
+    sigmas = []
+    for speed_deg_s in (0, 1, 2, 4):
+        inertia = ((1, 0, 0), (0, 0.75, 0), (0, 0, 0.5))
+        motion = MotionSettings(rate_deg_s=(0.6 * speed_deg_s,) * 3, inertia_kg_m2=inertia)
+        observer = Observer(motion)
+        estimator.reset()
+        estimate = observer.feed(estimator, TIMES_S[:2])[-1]
+        sigmas.append(np.sqrt(estimate.rate_covariance_rad2_s2.diagonal()))
+        error_rad_s = estimate.rate_rad_s - observer.motion.at(0.5).rate_rad_s
+        assert (np.abs(error_rad_s) < 3 * sigmas[-1]).all()
+    assert (np.diff(sigmas, axis=0) > 0).all()
