@@ -11,7 +11,7 @@ import numpy as np
 from flight.rate.signals import FEATURES, OUTPUTS
 from ground.training.data import Array
 
-WIDTH = 48
+WIDTH = 64
 _CELL_LIMIT = 2.0  # an unbounded cell would outgrow any quantized scale
 _GATE_LIMIT = 8.0  # gates are saturated here; a wider range would waste quantized steps
 STATE_SIZE = 2 * WIDTH  # the hidden values, then the cell

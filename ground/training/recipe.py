@@ -13,8 +13,8 @@ from flight.rate.signals import FEATURES
 from ground.training.data import (
     CAMERA_SCALES,
     FRAMES,
-    SEEN_KINDS,
     STEP_S,
+    TRAINED_KINDS,
     UNSEEN_KINDS,
     measure,
     true_series,
@@ -87,7 +87,7 @@ with {tools}.
 | Network | Dense {WIDTH}, LSTM {WIDTH}, dense {2 * WIDTH}, outputs; the three axes share it |
 | Format | `{SIGNATURE}`: `features` (3, {FEATURES}) and `state` to `outputs` and `next_state` |
 | Numbers | int8 weights, int16 activations, float32 inputs and outputs |
-| Motion | {trials:,} simulated trials of {FRAMES} fixes: {", ".join(SEEN_KINDS)} |
+| Motion | {trials:,} simulated trials of {FRAMES} fixes: {", ".join(dict.fromkeys(TRAINED_KINDS))} |
 | Kept out | {", ".join(UNSEEN_KINDS)} |
 | Errors | The tracker's own on rendered frames of {", ".join(FLIGHTS)}; some scaled by \
 {CAMERA_SCALES[0]:g} to {CAMERA_SCALES[1]:g}, or given outliers, slight knocks or a wrong sigma |
