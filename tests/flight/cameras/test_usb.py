@@ -143,8 +143,11 @@ def test_doctor_solves_its_sky_and_says_how_to_find_an_absent_one(webcam, tmp_pa
     assert "usb:3 is not plugged in" in report and "v4l2-ctl" in report and "rpicam" not in report
 
 
-def test_the_frame_taken_is_the_one_nearest_to_when_it_was_due(webcam, clock):
+@pytest.mark.parametrize("period_s", [0.23, 0.47])
+def test_the_frame_taken_is_the_one_nearest_to_when_it_was_due(webcam, clock, period_s):
     webcam.rates = (5,)
-    taken = frames(opened(replace(CONFIG, loop=LoopSettings(1 / 0.47))), 30)
-    late_s = np.array([frame.time_s for frame in taken]) - taken[0].time_s - 0.47 * np.arange(30)
+    taken = frames(opened(replace(CONFIG, loop=LoopSettings(1 / period_s))), 30)
+    late_s = (
+        np.array([frame.time_s for frame in taken]) - taken[0].time_s - period_s * np.arange(30)
+    )
     assert np.abs(late_s).max() < 0.101

@@ -169,7 +169,7 @@ def test_focus_leaves_out_saturated_stars_and_draws_a_bar(config):
 
 
 @pytest.mark.parametrize(
-    ("level", "share"), [(51, "20%"), (255, "100%"), (256, "50%"), (1023, "100%")]
+    ("level", "share"), [(51, "20%"), (251, "98%"), (255, "100%"), (256, "50%"), (1023, "100%")]
 )
 def test_focus_gives_a_file_the_least_depth_that_holds_it(config, level, share):
     camera = Scripted(Capture(0.0, Frame(np.full_like(BLACK, level))))
