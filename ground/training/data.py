@@ -7,15 +7,13 @@ import numpy as np
 from flight.geometry.rotations import attitude_error_rad
 from flight.rate.imm import HORIZON_S
 from ground.sim.dynamics import State
-from ground.sim.manoeuvres import ALL_KINDS, UNSCRIPTED, any_motion
+from ground.sim.manoeuvres import ALL_KINDS, any_motion
 from ground.sim.random_motion import log_uniform, random_dropouts
 from ground.training.fix_errors import RUN_FRAMES, FixErrors
 
 # Nothing that flies is trained on these, or chosen by them. They show how it takes new motion.
 UNSEEN_KINDS = ("trapezoid", "nutation", "limit cycle", "detumbling")
 SEEN_KINDS = tuple(kind for kind in ALL_KINDS if kind not in UNSEEN_KINDS)
-# From slews alone, a network learns that each torque gives way to its opposite, and bets on it.
-TRAINED_KINDS = (*SEEN_KINDS, UNSCRIPTED, UNSCRIPTED)
 FRAMES = 80  # of a trial
 STEP_S = (0.1, 2.0)
 CAMERA_SCALES = (0.5, 40.0)  # times the rendered errors, for cameras other than the presets
@@ -96,11 +94,11 @@ def true_series(seed: int, trial: int, frames: int) -> np.ndarray:
     if random.random() < 0.3:  # long gaps are rare, but the largest errors follow them
         steps_s += (random.random(frames - 1) < 0.07) * period_s * random.integers(1, 9, frames - 1)
     times_s = np.concatenate([[0], np.cumsum(np.minimum(steps_s, HORIZON_S))])
-    kind = TRAINED_KINDS[trial % len(TRAINED_KINDS)]
-    motion: _Turning = any_motion(kind, random, times_s[-1], _MAX_RATE_DEG_S)
+    motion: _Turning = any_motion(
+        SEEN_KINDS[trial % len(SEEN_KINDS)], random, times_s[-1], _MAX_RATE_DEG_S
+    )
     while random.random() < _COMBINED_SHARE:
-        rider = any_motion(str(random.choice(TRAINED_KINDS)), random, times_s[-1])
-        motion = _Combined(motion, rider)
+        motion = _Combined(motion, any_motion(str(random.choice(SEEN_KINDS)), random, times_s[-1]))
     return _sampled(motion, times_s)
 
 

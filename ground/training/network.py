@@ -11,7 +11,7 @@ import numpy as np
 from flight.rate.signals import FEATURES, OUTPUTS
 from ground.training.data import Array
 
-WIDTH, HEAD_WIDTH = 56, 96  # the most that keep the file under 64 kB
+WIDTH = 48
 _CELL_LIMIT = 2.0  # an unbounded cell would outgrow any quantized scale
 _GATE_LIMIT = 8.0  # gates are saturated here; a wider range would waste quantized steps
 STATE_SIZE = 2 * WIDTH  # the hidden values, then the cell
@@ -31,8 +31,8 @@ def initial_weights(random: np.random.Generator) -> Weights:
     shapes = {
         "input": (FEATURES, WIDTH),
         "core": (2 * WIDTH, 4 * WIDTH),
-        "head": (3 * WIDTH, HEAD_WIDTH),
-        "output": (HEAD_WIDTH, OUTPUTS),
+        "head": (3 * WIDTH, 2 * WIDTH),
+        "output": (2 * WIDTH, OUTPUTS),
     }
     weights = {}
     for layer, shape in shapes.items():
