@@ -11,7 +11,9 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.extending import register_jitable
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic, overload, register_jitable
 from numpy.typing import DTypeLike
 
 from flight.cache.kernels import KernelCache
@@ -69,6 +71,31 @@ def reason_to_compile(function: Any) -> str | None:
 def whole_vectors(count: int) -> int:
     """Rounded up, so that a short loop has no scalar tail. The array must have room for it."""
     return (count + 15) // 16 * 16
+
+
+def prefetch(values: np.ndarray, index: int) -> None:
+    """Start to fetch an element of an array laid out flat. Any index is safe: nothing is read."""
+
+
+@intrinsic
+def _prefetch_instruction(_: Any, values: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        start = context.make_array(values)(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(start, [arguments[1]]), cgutils.voidptr_t)
+        flags = [cgutils.int32_t(flag) for flag in (0, 3, 1)]  # to read, into every cache, data
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *(flag.type for flag in flags)])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+        builder.call(function, [address, *flags])
+
+    return numba.void(values, numba.intp), generate
+
+
+@overload(prefetch, jit_options=_OPTIONS)
+def _compiled_prefetch(values: np.ndarray, index: int) -> Callable[[np.ndarray, int], None]:
+    def compiled(values: np.ndarray, index: int) -> None:
+        _prefetch_instruction(values, index)  # type: ignore[call-arg]
+
+    return compiled
 
 
 def array(kind: DTypeLike, *shape: int) -> Any:

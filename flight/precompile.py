@@ -16,6 +16,7 @@ import numpy as np
 from flight.attitude.measure import measure
 from flight.attitude.measurer import Measurer
 from flight.attitude.rays import RayFinder
+from flight.attitude.repeats import RepeatWatch
 from flight.attitude.two_skies import compile_search
 from flight.cache.bytecode import python_module
 from flight.cache.kernels import held_in_memory, keep_kernel
@@ -53,6 +54,7 @@ def _identifier_of_no_stars() -> Identifier:
 def _attitude_of_no_stars() -> None:
     none = DeepStars(grid_of_sorted(np.empty((0, 3)), 1), np.empty(0, "u4"), np.empty(0, "f4"))
     compile_search()
+    RepeatWatch()
     RayFinder(CameraModel.from_fov(1024, 1024, 15.0))
     Measurer(CameraModel.from_fov(1024, 1024, 15.0), True, none, np.zeros(1, Match.layout))
 

@@ -96,12 +96,12 @@ def mark_row(
 ) -> None:
     """Set the bit in the marks of the columns where this row's height passes its threshold.
 
-    The image is at half size, so the cross's arms are half as long.
+    The image is laid out flat, and at half size, so the cross's arms are half as long.
     """
     # Whole rows of slices vectorise best. In the margins, the cross reads the rows next door.
-    pixels, start, arm = halved.reshape(halved.size), y * len(threshold), ARM_PX // 2
-    left, centre, right = pixels[start - arm :], halved[y], pixels[start + arm :]
-    above, below = halved[y - arm], halved[y + arm]
+    width, arm = len(threshold), ARM_PX // 2
+    left, centre, right = halved[y * width - arm :], halved[y * width :], halved[y * width + arm :]
+    above, below = halved[(y - arm) * width :], halved[(y + arm) * width :]
     for x in range(len(threshold)):
         ends = mean_of_two(mean_of_two(left[x], right[x]), mean_of_two(above[x], below[x]))
         marks[x] |= bit if _excess(centre[x], ends) > threshold[x] else np.uint16(0)

@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from flight.centroids.contrast import contrast, mark_row
+from flight.centroids.contrast import ARM_PX, contrast, mark_row
 from flight.centroids.hot_pixels import wipe_lone_pixel, wipe_spread_pixel
 from flight.centroids.pyramid import Level, Raw
-from flight.jit import Struct, array, as_int, subkernel
+from flight.jit import Struct, array, as_int, prefetch, subkernel
 
 DETECTION_SIGMAS = 4.4  # about four noise peaks in a million pixels
 _BANDS_PER_OCTAVE = 12  # of strength; within a band, peaks are measured in the order found
@@ -54,6 +54,8 @@ def _list_marked_blocks(level: Level, top: int, first_word: int, candidates: np.
             while rows:
                 peak: Peak = candidates[count]
                 peak.y, peak.x = 2 * (top + _PLACE_OF_BIT[(rows & -rows) % 19]), 2 * x
+                for down in (-ARM_PX, -1, 0, 1, 2, ARM_PX):  # the rows that checking it will read
+                    prefetch(level.smooth, (peak.y + down) * level.smooth.shape[1] + peak.x)
                 rows, count = rows & (rows - 1), count + 1
     return count
 
@@ -116,7 +118,7 @@ def _wipe_hot_pixels(raw: Raw, level: Level, peaks: np.ndarray, spread_too: bool
 @subkernel
 def find_peaks(raw: Raw, level: Level, sigmas: float, peaks: np.ndarray, wipe_spread: bool) -> int:
     """Returns their count, or -1 if there may be no room for them all."""
-    count = 0
+    count, halved = 0, level.halved.reshape(level.halved.size)
     for tile_y in range(len(level.edges_y) - 1):
         _set_thresholds(level, tile_y, sigmas)
         end = level.edges_y[tile_y + 1] // 2
@@ -124,7 +126,7 @@ def find_peaks(raw: Raw, level: Level, sigmas: float, peaks: np.ndarray, wipe_sp
             for word in range(len(level.mark_words)):
                 level.mark_words[word] = 0
             for y in range(top, min(top + _STRIP_ROWS, end)):
-                mark_row(level.halved, y, level.threshold, np.uint16(1 << (y - top)), level.marks)
+                mark_row(halved, y, level.threshold, np.uint16(1 << (y - top)), level.marks)
             for word in range(0, len(level.mark_words), _PIECE_WORDS):
                 room = peaks[count:]
                 if len(room) < CANDIDATE_ROOM:

@@ -18,11 +18,12 @@ from flight.centroids.contrast import (
     sample_positions,
     tile_edges,
 )
-from flight.jit import bind, kernel, subkernel
+from flight.jit import bind, kernel, prefetch, subkernel
 
 MAX_LEVELS = 8
 _CACHE_LINE_BYTES = 64
-_LINE_START = _CACHE_LINE_BYTES // 2
+_LINE_START = _CACHE_LINE_PX = _CACHE_LINE_BYTES // 2
+_PIECE_PX = 512  # of a row; a longer one would ask for more at once than a processor can fetch
 _SMALLEST_LEVEL_PX = 90  # the shorter side
 
 
@@ -69,6 +70,12 @@ def _one_two_one(a: np.uint16, b: np.uint16, c: np.uint16) -> np.uint16:
 
 
 @subkernel
+def _fetch_half_piece(pixels: np.ndarray, first: int) -> None:
+    for offset in range(0, _PIECE_PX // 2, _CACHE_LINE_PX):
+        prefetch(pixels, first + offset)
+
+
+@subkernel
 def _smooth_row(pixels: np.ndarray, y: int, gain: int, line: np.ndarray, result: np.ndarray) -> int:
     """As cv2.GaussianBlur(gain * pixels, (3, 3), 0), within two counts. Returns the bits used."""
     height, width = pixels.shape
@@ -76,34 +83,34 @@ def _smooth_row(pixels: np.ndarray, y: int, gain: int, line: np.ndarray, result:
     # The line has a spare pixel at each end, and its middle starts on a cache line.
     left, centre, right = line[_LINE_START - 1 :], line[_LINE_START:], line[_LINE_START + 1 :]
     factor, bits = np.uint16(gain), np.uint16(0)
-    for x in range(width):
-        bits = np.uint16(bits | middle[x])
-        centre[x] = _one_two_one(
-            np.uint16(above[x] * factor),
-            np.uint16(middle[x] * factor),
-            np.uint16(below[x] * factor),
-        )
+    # The row after next is fetched meanwhile, half of it beside each of the two passes.
+    for start in range(0, width, _PIECE_PX):
+        _fetch_half_piece(middle, 2 * width + start // 2)
+        for x in range(np.uint64(start), np.uint64(min(start + _PIECE_PX, width))):
+            bits = np.uint16(bits | middle[x])
+            centre[x] = _one_two_one(
+                np.uint16(above[x] * factor),
+                np.uint16(middle[x] * factor),
+                np.uint16(below[x] * factor),
+            )
     left[0], right[width - 1] = right[0], left[width - 1]
-    for x in range(width):
-        result[x] = _one_two_one(left[x], centre[x], right[x])
+    for start in range(0, width, _PIECE_PX):
+        _fetch_half_piece(middle, 2 * width + (width + start) // 2)
+        for x in range(np.uint64(start), np.uint64(min(start + _PIECE_PX, width))):
+            result[x] = _one_two_one(left[x], centre[x], right[x])
     return int(bits)
 
 
 @subkernel
-def _halve_rows(
-    upper: np.ndarray, lower: np.ndarray, line: np.ndarray, pairs: np.ndarray, result: np.ndarray
-) -> None:
-    """`pairs` is `line` again, two pixels at a time."""
+def _halve_rows(upper: np.ndarray, lower: np.ndarray, line: np.ndarray, result: np.ndarray) -> None:
     for x in range(len(upper)):
         line[x] = mean_of_two(upper[x], lower[x])
     for x in range(len(result)):
-        result[x] = mean_of_two(np.uint16(pairs[x]), np.uint16(pairs[x] >> np.uint32(16)))
+        result[x] = mean_of_two(line[2 * x], line[2 * x + 1])
 
 
 @kernel
-def fill_level(
-    line: np.ndarray, pairs: np.ndarray, level: Level, pixels: np.ndarray, gain: int
-) -> int:
+def fill_level(line: np.ndarray, level: Level, pixels: np.ndarray, gain: int) -> int:
     """Smooth, halve and measure the noise in one pass, while each row is still in the cache.
 
     Returns all the bits that any pixel has set; at once, if the gain would push one out.
@@ -114,7 +121,7 @@ def fill_level(
         if (bits * gain) >> 16:
             break
         if y % 2:
-            _halve_rows(smooth[y - 1], smooth[y], line, pairs, level.halved[y // 2])
+            _halve_rows(smooth[y - 1], smooth[y], line, level.halved[y // 2])
         while sampled < len(level.sample_y) and level.sample_y[sampled] + ARM_PX == y:
             sample_noise(smooth, sampled, y - ARM_PX, level.sample_x, level.sizes, level.sigma)
             sampled += 1
@@ -139,8 +146,8 @@ class Pyramid:
         self.levels: list[Level] = []
         for shape in shapes:
             self.levels.append(self._new_level(*shape))
-        line, finest = _aligned(_LINE_START + 2 * (width_px // 2 + 1)), self.levels[0]
-        self._fill = bind(fill_level, (line, line.view(np.uint32)), (finest, finest.smooth, 1))
+        line, finest = _aligned(_LINE_START + width_px + 1), self.levels[0]
+        self._fill = bind(fill_level, (line,), (finest, finest.smooth, 1))
 
     def fill_finest(self, raw: Raw) -> int:
         """Returns the bits that the pixels use. The level is whole only if the gain left room."""

@@ -33,7 +33,7 @@ def load_frame(frame: Frame, pyramid: Pyramid) -> tuple[Raw, Exposure]:
     integers = frame.pixels.dtype in (np.uint8, np.uint16)
     pixels = frame.pixels if integers else _finite(np.asarray(frame.pixels, np.float32))
     sample = _sample(pixels).flatten()
-    sample.sort()
+    sample.sort(kind="stable")  # by radix, for integers
     gaps = sample[1:] - sample[:-1]
     gaps = gaps[gaps.nonzero()]
     step = float(gaps.min()) if len(gaps) else 0.0

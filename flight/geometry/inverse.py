@@ -15,13 +15,14 @@ def invert_in_place(matrix: np.ndarray, size: int, pivots: np.ndarray) -> bool:
         if not 0 < pivot < math.inf:
             return False
         pivots[k] = pivot
-        matrix[k, k] = 1.0
+        # Column k is set after each row's loop: a vector load would wait for a store before it.
         for j in range(size):
             matrix[k, j] *= 1 / pivot
         for i in range(size):
             if i != k:
                 factor = matrix[i, k]
-                matrix[i, k] = 0.0
                 for j in range(size):
                     matrix[i, j] -= factor * matrix[k, j]
+                matrix[i, k] = -factor / pivot
+        matrix[k, k] = 1 / pivot
     return True

@@ -11,9 +11,7 @@ from numpy.typing import ArrayLike
 ARCSEC_PER_RAD = 180 * 3600 / math.pi
 
 
-def matrix_from_quaternion(quaternion: ArrayLike) -> np.ndarray:
-    q = np.asarray(quaternion, float)
-    x, y, z, w = (q / math.sqrt(q @ q)).tolist()
+def _matrix_from_unit(x: float, y: float, z: float, w: float) -> np.ndarray:
     return np.array(
         [
             [1 - 2 * (y * y + z * z), 2 * (x * y - z * w), 2 * (x * z + y * w)],
@@ -23,17 +21,28 @@ def matrix_from_quaternion(quaternion: ArrayLike) -> np.ndarray:
     )
 
 
-def quaternion_from_matrix(matrix: np.ndarray) -> np.ndarray:
+def matrix_from_quaternion(quaternion: ArrayLike) -> np.ndarray:
+    q = np.asarray(quaternion, float)
+    return _matrix_from_unit(*(q / math.sqrt(q @ q)).tolist())
+
+
+def _scaled_quaternion(matrix: np.ndarray) -> tuple[float, float, float, float]:
+    """Of any length and sign."""
     (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = matrix.tolist()
     # Each row is the quaternion times four of one component; the largest is best conditioned.
+    sizes = 1 + xx - yy - zz, 1 - xx + yy - zz, 1 - xx - yy + zz, 1 + xx + yy + zz
     rows = (
-        (1 + xx - yy - zz, xy + yx, xz + zx, zy - yz),
-        (xy + yx, 1 - xx + yy - zz, yz + zy, xz - zx),
-        (xz + zx, yz + zy, 1 - xx - yy + zz, yx - xy),
-        (zy - yz, xz - zx, yx - xy, 1 + xx + yy + zz),
+        (sizes[0], xy + yx, xz + zx, zy - yz),
+        (xy + yx, sizes[1], yz + zy, xz - zx),
+        (xz + zx, yz + zy, sizes[2], yx - xy),
+        (zy - yz, xz - zx, yx - xy, sizes[3]),
     )
-    row = rows[max(range(4), key=lambda i: rows[i][i])]
-    return np.array(row) / math.copysign(math.hypot(*row), row[3])
+    return rows[sizes.index(max(sizes))]
+
+
+def quaternion_from_matrix(matrix: np.ndarray) -> np.ndarray:
+    scaled = _scaled_quaternion(matrix)
+    return np.array(scaled) / math.copysign(math.hypot(*scaled), scaled[3])
 
 
 def matrix_from_rotvec(rotvec_rad: ArrayLike) -> np.ndarray:
@@ -41,13 +50,14 @@ def matrix_from_rotvec(rotvec_rad: ArrayLike) -> np.ndarray:
     x, y, z = np.asarray(rotvec_rad, float).tolist()
     angle = math.hypot(x, y, z)
     scale = math.sin(angle / 2) / angle if angle else 0.5
-    return matrix_from_quaternion((x * scale, y * scale, z * scale, math.cos(angle / 2)))
+    return _matrix_from_unit(x * scale, y * scale, z * scale, math.cos(angle / 2))
 
 
 def rotvec_from_matrix(matrix: np.ndarray) -> np.ndarray:
-    quaternion = quaternion_from_matrix(matrix)
-    sine = math.hypot(*quaternion[:3])
-    return quaternion[:3] * (2 * math.atan2(sine, quaternion[3]) / sine if sine else 2.0)
+    x, y, z, w = _scaled_quaternion(matrix)
+    length = math.hypot(x, y, z)
+    scale = math.copysign(2 * math.atan2(length, abs(w)) / length, w) if length else 0.0
+    return np.array((x * scale, y * scale, z * scale))
 
 
 def attitude_error_rad(

@@ -4,16 +4,7 @@ import math
 
 import numpy as np
 
-from flight.geometry.vectors import (
-    Vector,
-    add_scaled,
-    cross,
-    dot,
-    row,
-    set_row,
-    squared_distance,
-    unit,
-)
+from flight.geometry.vectors import row, set_row
 from flight.identify.false_match import Luck, log10_false_match
 from flight.identify.hypothesis import (
     MIN_PAIRS,
@@ -24,8 +15,8 @@ from flight.identify.hypothesis import (
     refit,
     worst_pair,
 )
-from flight.identify.matching import nearest_star
-from flight.identify.rough_lens import corrected_distortion, ray_through_lens
+from flight.identify.mirror import could_be_mirrored
+from flight.identify.rough_lens import corrected_distortion
 from flight.identify.scene import Given, Scene
 from flight.identify.wahba import MAX_PAIRS, residual_rad, solve_wahba
 from flight.jit import Struct, array, as_int, spliced, subkernel
@@ -33,8 +24,6 @@ from flight.spd.layout import Stars
 
 _MAX_SECOND_CHANCES = 3
 _NEAR_MISS_LOG10 = 7.0  # above the limit: one stray pair can cost this much
-_MAX_SYMMETRIC_PAIRS = 14  # no field has more stars that mirror each other
-_MIRROR_GATE_SIGMAS = 7.0  # wide, because the axis is drawn through two noisy spots
 # One sigma, without the most influential pair. Five times these would be a wrong attitude.
 _MAX_BORESIGHT_SIGMA_FIELDS = 0.002
 _MAX_ROLL_SIGMA_RAD = math.radians(0.25)
@@ -82,54 +71,6 @@ def _is_unlikely_by_luck(
 
 
 @subkernel
-def _reflect(ray: Vector, normal: Vector) -> Vector:
-    return add_scaled(ray, -2 * dot(ray, normal), normal)
-
-
-@subkernel
-def _mirror_does_as_well(
-    scene: Scene, hypothesis: Hypothesis, normal: Vector, gate_rad2: float
-) -> bool:
-    fit, strays = hypothesis.fit, 0
-    for pair in range(fit.count):
-        image = _reflect(row(hypothesis.ray, pair), normal)
-        strays += nearest_star(hypothesis.field, image)[1] > gate_rad2
-        if strays > 2:  # a couple of the pairs may be luck on top of the symmetry
-            return False
-    matched = 0
-    for spot in range(scene.count):
-        image = _reflect(ray_through_lens(row(scene.plane, spot), fit.lens), normal)
-        matched += nearest_star(hypothesis.field, image)[1] < gate_rad2
-    return matched >= fit.count
-
-
-@subkernel
-def _could_be_mirrored(scene: Scene, hypothesis: Hypothesis) -> bool:
-    """Stars in a row, or placed evenly about one, also match their own mirror image.
-
-    The bound on luck cannot see that, because such spots do come from these stars.
-    """
-    fit = hypothesis.fit
-    if fit.count > _MAX_SYMMETRIC_PAIRS:
-        return False
-    variance_rad2 = 0.0
-    for pair in range(fit.count):
-        variance_rad2 += hypothesis.variance_factor / fit.weight[pair] / fit.count
-        set_row(hypothesis.ray, pair, ray_through_lens(row(fit.plane, pair), fit.lens))
-    gate_rad2 = _MIRROR_GATE_SIGMAS**2 * variance_rad2
-    for first in range(fit.count):
-        for second in range(first):
-            a, b = row(hypothesis.ray, first), row(hypothesis.ray, second)
-            if squared_distance(a, b) == 0:
-                continue
-            through_both, between_them = unit(cross(a, b)), unit(add_scaled(a, -1.0, b))
-            for normal in (through_both, between_them):
-                if _mirror_does_as_well(scene, hypothesis, normal, gate_rad2):
-                    return True
-    return False
-
-
-@subkernel
 def _is_precise(given: Given, hypothesis: Hypothesis) -> bool:
     """A tight group plus one lucky far spot looks precise, so no single pair may decide it."""
     fit, variance_factor = hypothesis.fit, hypothesis.variance_factor
@@ -158,7 +99,7 @@ def accept(given: Given, scene: Scene, stars: Stars, hypothesis: Hypothesis, luc
     """A pair that keeps the hypothesis from passing may be dropped from it."""
     return (
         _is_unlikely_by_luck(given, scene, stars, hypothesis, luck)
-        and not _could_be_mirrored(scene, hypothesis)
+        and not could_be_mirrored(given, scene, hypothesis)
         and _is_precise(given, hypothesis)
     )
 

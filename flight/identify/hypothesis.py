@@ -11,6 +11,7 @@ from flight.jit import Struct, array, as_int, spliced, subkernel
 
 MIN_PAIRS = 3
 MAX_FIELD_STARS = 256  # a power of two
+MAP_CELLS = 64  # along each side: the bits of one number
 _OUTLIER_SIGMAS = 4.0
 _LEAST_RESIDUAL_SHARE = 0.05  # of its error, that a pair is taken to show
 _MAX_OUTLIERS = 12  # in one round
@@ -33,6 +34,7 @@ class Field(Struct):
     claim_rad2: np.ndarray = array("f8", MAX_FIELD_STARS)
     nearest: np.ndarray = array("i4", MAX_SCENE_SPOTS)  # for each spot
     nearest_rad2: np.ndarray = array("f8", MAX_SCENE_SPOTS)
+    occupied: np.ndarray = array("i8", MAP_CELLS)  # a map of the stars, with a bit for each cell
 
 
 class Hypothesis(Struct):

@@ -113,12 +113,13 @@ def order_references(scene: Scene, centre_only: bool) -> None:
     for spot in range(scene.count):
         r2 = scene.plane[spot, 2]
         cost = r2 if centre_only else (spot + _RANK_OFFSET) * (1 + 2 * _EDGE_COST * r2)
-        place = spot
-        while place > 0 and scene.reference_cost[place - 1] > cost:
-            scene.reference[place] = scene.reference[place - 1]
-            scene.reference_cost[place] = scene.reference_cost[place - 1]
-            place -= 1
-        scene.reference[place], scene.reference_cost[place] = spot, cost
+        scene.reference_cost[spot] = cost
+    for spot in range(scene.count):  # counting has no branch to mispredict, as sorting does
+        cost, place = scene.reference_cost[spot], 0
+        for other in range(scene.count):
+            rival = scene.reference_cost[other]
+            place += (rival < cost) | ((rival == cost) & (other < spot))
+        scene.reference[place] = spot
 
 
 @subkernel

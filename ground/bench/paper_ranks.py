@@ -45,7 +45,6 @@ def compare_variants(scenes: list[Scene]) -> Iterator[tuple[str, Worth]]:
             passes[field][radial] = value
         one_query = passes[[0, PASSES_BEFORE_LINES - 1]]  # tracking, and the usual pass
         one_query["references"] = one_query["candidates"] = 1
-        one_query["least_lead"] = 0.0
         whole, first = (Identifier(CAMERA, flown.spd, True, passes=p) for p in (passes, one_query))
         yield name, _worth(whole, first, scenes)
 

@@ -53,6 +53,7 @@ _PEER_PIXEL_TYPES = (np.uint16, np.float32)
 _START = matrix_from_pointing(286.0, 29.0, 0.0)
 _RATE_RAD_S = np.radians([0.03, 0.05, 0.02])  # about that of a low orbit
 _TRACKED_FRAMES = 40  # more than a tracker remembers, so that playing them again is no repeat
+_TRACKED_LAPS = 5  # one lasts a tenth of a second, which a stall of the machine could fill
 
 Task = Callable[[], Any]
 
@@ -214,7 +215,8 @@ def _tracking(config: Config, seed: int) -> Race:
     if has_tetra3rs():
         peers = [[partial(peer_step, tetra3rs_database(), frame.pixels) for frame in frames]]
     name = "the whole tracking step at 3 MP, against extracting and solving"
-    return Race(name, [partial(step, frame) for frame in frames], peers, 0.8)
+    ours = [partial(step, frame) for frame in frames]
+    return Race(name, ours * _TRACKED_LAPS, [tasks * _TRACKED_LAPS for tasks in peers], 0.8)
 
 
 def _frames(config: Config, count: int, seed: int) -> list[Frame]:

@@ -63,3 +63,15 @@ def test_the_chart_finds_the_stars_near_a_place_out_to_its_edges_and_beyond():
         count = _stars_near(chart, centre_px, 9.0, 0.0, found)
         expected = np.flatnonzero(np.abs(chart.position_px - centre_px) < 9)
         assert sorted(found[:count]) == expected.tolist()
+
+
+@pytest.mark.parametrize("kind", ["u1", "u2", ">u2", "f4", "f8"])
+@pytest.mark.parametrize("view", [np.s_[:, :], np.s_[::-1, 3::2]], ids=["whole", "strided"])
+def test_old_rows_are_known_in_any_type_and_layout_for_32_frames(kind, view):
+    random, watch = np.random.default_rng(0), RepeatWatch()
+    pictures = random.integers(0, 99, (35, 99, 200)).astype(kind)
+    spots = Spots.from_centroids(np.array([(2.0, 10), (50, 20), (96, 30)]), np.ones(3))
+    pictures[33][view][:35] = pictures[0][view][:35]  # forgotten by then
+    pictures[34][view][:35] = pictures[2][view][:35]
+    faults = [watch.fault_of(Frame(p[view], live=True), spots) for p in [*pictures, pictures[9]]]
+    assert faults == [Reason.NONE] * 34 + [Reason.TWO_SKIES, Reason.REPEATED_FRAME]
