@@ -17,6 +17,9 @@ from flight.jit import kernel, subkernel
 TRAIL_COLUMNS = 8  # a Window; the flux; its spot's index; variance along over variance across
 _JUDGES = 7  # of the brightest spots; most must be trails
 _LEAST_ELONGATION = 1.7  # length over width; coma and blends give less
+# A witness against the trails has under this share of their smear, and is so much broader than they
+# are across, both in variance. One alone might be a lamp.
+_ROUND_SHARE, _BROADER, _FEWEST_WITNESSES = 0.25, 1.5, 2
 _MAX_SIGMA_PX = 80.0  # a trail of about 220 px
 _LEAST_VARIANCE_PX2 = 0.6  # a point, smoothed
 _WINDOW_CHI2 = 11.0
@@ -124,24 +127,42 @@ def _own_shape(smooth: np.ndarray, spot: Spot) -> tuple[float, Window]:
 
 
 @subkernel
-def _judge(smooth: np.ndarray, spots: np.ndarray) -> tuple[bool, float]:
-    """Whether most of the brightest spots are trails, and a smear that most of them have."""
+def _are_tracks(shapes_px2: np.ndarray, trail_across_px2: float, trail_smear_px2: float) -> bool:
+    """Motion draws out every star. So thin trails beside broad, round stars are cosmic rays."""
+    witnesses = 0
+    for i in range(len(shapes_px2)):
+        along_px2, across_px2 = shapes_px2[i, 0], shapes_px2[i, 1]
+        is_round = along_px2 - across_px2 < _ROUND_SHARE * trail_smear_px2
+        witnesses += is_round and across_px2 > _BROADER * trail_across_px2
+    return witnesses >= _FEWEST_WITNESSES
+
+
+@subkernel
+def _judge(smooth: np.ndarray, spots: np.ndarray, shapes_px2: np.ndarray) -> tuple[bool, float]:
+    """Whether most of the brightest spots are trails, and a smear that most of them have.
+
+    `shapes_px2` is scratch, for each one's variances along and across.
+    """
     judges, trails, rounds = min(_JUDGES, len(spots)), 0, 0
     while judges > 2 and spots[judges - 1].significance < _LEAST_JUDGE_SIGNIFICANCE:
         judges -= 1
     least_trail_px2 = least_round_px2 = math.inf
+    total_across_px2 = 0.0
     for i in range(judges):
         flux, window = _own_shape(smooth, spots[i])
-        along_px2, across_px2 = _axes_px2(window)
-        smear_px2 = along_px2 - across_px2 if flux > 0 else math.inf
-        if flux > 0 and along_px2 > _LEAST_ELONGATION**2 * across_px2:
-            trails, least_trail_px2 = trails + 1, min(least_trail_px2, smear_px2)
-        else:
-            rounds, least_round_px2 = rounds + 1, min(least_round_px2, smear_px2)
-        if 2 * trails > judges:
-            return True, math.sqrt(least_trail_px2)
+        along_px2, across_px2 = _axes_px2(window) if flux > 0 else (math.inf, 0.0)
+        shapes_px2[i, 0], shapes_px2[i, 1] = along_px2, across_px2
+        if not (flux > 0 and along_px2 > _LEAST_ELONGATION**2 * across_px2):
+            rounds, least_round_px2 = rounds + 1, min(least_round_px2, along_px2 - across_px2)
+        elif 2 * trails <= judges:
+            trails, least_trail_px2 = trails + 1, min(least_trail_px2, along_px2 - across_px2)
+            total_across_px2 += across_px2
         if 2 * rounds >= judges:
             break
+    if 2 * trails > judges and not _are_tracks(
+        shapes_px2[:judges], total_across_px2 / trails, least_trail_px2
+    ):
+        return True, math.sqrt(least_trail_px2)
     return False, math.sqrt(least_round_px2) if least_round_px2 < math.inf else 0.0
 
 
@@ -202,7 +223,7 @@ def measure_trails(
     trails: np.ndarray, smooth: np.ndarray, spots: np.ndarray, pixel_noise: float
 ) -> tuple[int, float]:
     """Write a row for each trail. Returns how many, 0 if the spots are round, and their smear."""
-    are_trails, smear_px = _judge(smooth, spots)
+    are_trails, smear_px = _judge(smooth, spots, trails)
     if not are_trails:
         return 0, smear_px
     count = lenders = 0

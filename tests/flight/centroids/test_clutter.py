@@ -38,6 +38,15 @@ def demosaiced_hot_pixels(light, random, _):
     return cv2.cvtColor(colour, cv2.COLOR_BGR2GRAY)
 
 
+def cosmic_rays(light, random, brightest):
+    """Four tracks, a pixel wide, that outshine every star."""
+    for _ in range(4):
+        start_px, angle = random.uniform(50, 970, 2), random.uniform(0, np.pi)
+        track_px = start_px + np.outer(np.arange(7), [np.cos(angle), np.sin(angle)])
+        light[tuple(track_px.astype(int).T)] += brightest / 2
+    return light
+
+
 def row_bands(light, *_):
     return light + 60 * (ROWS % 12 < 5)
 
@@ -47,7 +56,8 @@ def column_bands(light, *_):
 
 
 @pytest.mark.parametrize(
-    "clutter", [flashes, rippling_trail, demosaiced_hot_pixels, row_bands, column_bands]
+    "clutter",
+    [flashes, rippling_trail, demosaiced_hot_pixels, cosmic_rays, row_bands, column_bands],
 )
 def test_the_stars_are_identified_through_it(clutter):
     random = np.random.default_rng(1)

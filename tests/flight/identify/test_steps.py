@@ -92,30 +92,29 @@ def test_luck_is_counted_over_every_lens_that_would_be_accepted(unknowns):
     ids=["either side of a line", "on a line", "lopsided"],
 )
 def test_a_pattern_that_is_its_own_mirror_image_is_noticed(places, is_symmetric):
-    assert could_be_mirrored(0.02 * np.array(places) * np.exp(0.7j) + 0.01) == is_symmetric
+    scene, hypothesis, count = Scene.zeros(), Hypothesis.zeros(), len(places)
+    turned = 0.02 * np.array(places) * np.exp(0.7j) + 0.01
+    plane = np.column_stack([turned.real, turned.imag, np.ones(count)])
+    given, fit, field = Given.zeros(), hypothesis.fit, hypothesis.field
+    scene.count = fit.count = field.count = count
+    scene.plane[:count] = fit.plane[:count] = plane
+    fit.lens[0], fit.weight[:], hypothesis.variance_factor = 1, 1e8, 1
+    field.ray[:, :count], given.field_rad = unit(plane).T, 0.25
+    assert mirror.could_be_mirrored(given, scene, hypothesis) == is_symmetric
 
 
-@pytest.mark.parametrize("sigma_rad", [1e-4, 1e-3])
-def test_symmetry_is_noticed_wherever_it_lies_with_errors_and_two_strays(sigma_rad):
-    random = np.random.default_rng(0)
-    for _ in range(40):
-        half, strays = np.split(random.uniform(-0.08, 0.08, (7, 2)) @ (1, 1j), [5])
-        errors = 6 * sigma_rad * np.exp(2j * np.pi * random.random(5)) * (np.arange(5) > 0)
-        places = np.concatenate([strays, half, half.conj() + errors])
-        places *= np.exp(2j * np.pi * random.random())
-        assert could_be_mirrored(places, sigma_rad, strays.conj() * places[0] / strays[0])
-
-
-def could_be_mirrored(turned, sigma_rad=1e-4, unpaired_stars=()):
-    given, scene, hypothesis, count = Given.zeros(), Scene.zeros(), Hypothesis.zeros(), len(turned)
-    given.field_rad, turned = 0.25, np.concatenate([turned, unpaired_stars])
-    plane = np.column_stack([turned.real, turned.imag, np.ones(len(turned))])
-    fit, field = hypothesis.fit, hypothesis.field
-    scene.count = fit.count = count
-    scene.plane[:count] = fit.plane[:count] = plane[:count]
-    fit.lens[0], fit.weight[:], hypothesis.variance_factor = 1, sigma_rad**-2, 1
-    field.count, field.ray[:, : len(plane)] = len(plane), unit(plane).T
-    return mirror.could_be_mirrored(given, scene, hypothesis)
+@pytest.mark.parametrize("strays", [2, 3])
+def test_the_map_of_stars_passes_a_mirror_with_two_strays_and_few_with_three(strays):
+    random, hypothesis, passed = np.random.default_rng(0), Hypothesis.zeros(), []
+    hypothesis.fit.count = hypothesis.field.count = 8
+    for _ in range(200):
+        stars = unit(random.uniform((-0.2, -0.2, 1), (0.2, 0.2, 1), (8, 3)))
+        images = stars + 0.99e-3 * unit(random.normal(size=(8, 3)) * (1, 1, 0))
+        images[:strays] = unit(random.uniform((-0.2, -0.2, 1), (0.2, 0.2, 1), (strays, 3)))
+        hypothesis.field.ray[:, :8], hypothesis.ray[:8] = stars.T, images * (-1, 1, 1)
+        mirror._map_stars(hypothesis.field, 1e-3, 4e-3)
+        passed.append(mirror._may_be_symmetric(hypothesis, (0.3, 0.0, 0.0), 4e-3))
+    assert all(passed) if strays == 2 else np.mean(passed) < 0.05
 
 
 def test_every_lens_in_reach_is_near_one_that_the_search_tries():
