@@ -90,7 +90,7 @@ def _prefetch_instruction(_: Any, values: Any, index: Any) -> Any:
     return numba.void(values, numba.intp), generate
 
 
-@overload(prefetch, jit_options=_OPTIONS)
+@overload(prefetch, jit_options=cast(Any, _OPTIONS))
 def _compiled_prefetch(values: np.ndarray, index: int) -> Callable[[np.ndarray, int], None]:
     def compiled(values: np.ndarray, index: int) -> None:
         _prefetch_instruction(values, index)  # type: ignore[call-arg]

@@ -23,7 +23,7 @@ class _Print(Struct):
     age: int  # in frames; 0 if this place is free
     time_s: float
     live: bool
-    whole: np.ndarray = array("u8")
+    whole: np.uint64 = array("u8")
     rows: int
     star_rows: np.ndarray = array("u8", _STAR_ROWS)
 

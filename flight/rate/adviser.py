@@ -16,6 +16,9 @@ _MAX_GAP_SIGMAS, _MAX_GAP_MISSES = 15.0, 4.0
 _MISS_MEMORY = 0.8  # the share of a miss that is remembered a frame later
 # Its rate may predict the next fix twice as badly as the IMM's, averaged over about 20 frames.
 _MAX_LOG_ERROR_RATIO, _SMOOTHING = math.log(2.0), 1 / 20
+# The network knows only simulated motion, so only these shares of its change are taken. Where it is
+# right that costs little, as the error is at a minimum; where it bets wrongly, it saves much.
+_TAKEN_SHARES = np.array([0.8, 0.8, 0.95])  # the followers' gain on the roll needs nearly all
 # Errors have longer tails than a normal distribution's, so each sigma is widened by a factor.
 _NETWORK_WIDENING, _IMM_WIDENING = 1.3, 1.5
 # No sigma is under this share of a fix's sigma over a step: a change that no miss would show yet.
@@ -67,7 +70,7 @@ class Adviser:
         """What the network would add to the IMM's rate, and the variance of the sum."""
         if self._steered is None:
             answer = self._translator.interpret(network.step(self._translator.describe()))
-            return answer[0], (_NETWORK_WIDENING * answer[1]) ** 2
+            return _TAKEN_SHARES * answer[0], (_NETWORK_WIDENING * answer[1]) ** 2
         with np.errstate(all="ignore"):  # a number that is not finite is judged unreasonable
             self._steered.update(turn_rad, variance_rad2, step_s)
             change_rad_s = self._steered.rate_rad_s - self._imm.motion[:, 1]

@@ -69,6 +69,7 @@ class Innovation(Struct):
     """The last fix, set against the prediction for its time."""
 
     step_s: float
+    turn_rad: np.ndarray = array("f8", 3)  # from the fix before
     variance_rad2: np.ndarray = array("f8", 3)  # of the fix
     angle_rad: np.ndarray = array("f8", 3)  # from the prediction to the fix
     surprise: np.ndarray = array("f8", 3)  # that angle over its sigma
@@ -274,7 +275,8 @@ def _correct(bank: Bank, fix: np.ndarray, step_s: float) -> None:
     angle_rad = _then((-ahead[0], -ahead[1], -ahead[2]), (fix[0, 0], fix[0, 1], fix[0, 2]))
     innovation.step_s = step_s
     for axis in range(3):
-        innovation.angle_rad[axis], innovation.variance_rad2[axis] = angle_rad[axis], fix[1, axis]
+        innovation.turn_rad[axis], innovation.variance_rad2[axis] = fix[0, axis], fix[1, axis]
+        innovation.angle_rad[axis] = angle_rad[axis]
         expected_rad2 = predicted.variance[axis, 0] + fix[1, axis]
         innovation.surprise[axis] = angle_rad[axis] / math.sqrt(expected_rad2)
         fix_rad = predicted.mean[axis, 0] + angle_rad[axis]

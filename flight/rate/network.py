@@ -10,8 +10,8 @@ from flight.errors import InputError
 SHIPPED_MODEL = Path(__file__).with_name("models") / "lstm.tflite"
 MAX_MODEL_BYTES = 4_000_000
 # A model's format is the name of its signature. See signals.py, and steered.py for the earlier one.
-SIGNATURE, STEERING_SIGNATURE = "spearstar_rate_v2", "spearstar_rate_v1"
-SHAPES = {SIGNATURE: (45, 20), STEERING_SIGNATURE: (17, 8)}  # features and outputs for each axis
+SIGNATURE, STEERING_SIGNATURE = "spearstar_rate_v3", "spearstar_rate_v1"
+SHAPES = {SIGNATURE: (58, 24), STEERING_SIGNATURE: (17, 8)}  # features and outputs for each axis
 
 
 class Network:

@@ -23,6 +23,7 @@ from ground.training.data import SEEN_KINDS, UNSEEN_KINDS, benchmark_times
 from ground.training.flights import Flight, Pilot
 
 LSTM, FLOAT, BASELINE, FALLBACK, DIFFERENCE = "LSTM", "float", "IMM", "fallback", "difference"
+UNTRAINED = "untrained"
 FAST = "3°/s"
 FRAMES = 60
 _STREAM = 202  # not training's, so these trials are held out whatever the seed
@@ -48,6 +49,13 @@ class Trial(NamedTuple):
     kind: str
     preset: str
     flight: Flight
+
+
+class _Untrained(Network):
+    """Shows what training adds: with outputs of zero, the roll's followers count by their leads."""
+
+    def step(self, inputs: np.ndarray) -> np.ndarray:
+        return 0 * super().step(inputs)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -87,6 +95,7 @@ def report(trials: list[Trial]) -> int:
     groups |= {f"{kind} (unseen)": kinds == kind for kind in UNSEEN_KINDS}
     print(f"{len(mixed)} trials of {FRAMES} frames, and {len(trials) - len(mixed)} more at {FAST}.")
     print("The IMM is tuned on every kind. The fallback is flight's own IMM, without the LSTM.")
+    print("Untrained is that IMM and the roll's followers, with the LSTM's outputs held at zero.")
     _print_table("Median rate error, all axes, arcsec/s", errors, groups, median)
     _print_table("RMS rate error across the boresight, arcsec/s", errors, groups, cross_rms)
     _print_sigmas(flights, errors[LSTM], groups)
@@ -103,13 +112,18 @@ def report(trials: list[Trial]) -> int:
 def rate_errors(flights: list[Flight]) -> dict[str, np.ndarray]:
     """(scored frames, 3) arcsec/s for each estimator. With no rate, the whole rate is the error."""
     baseline = Imm(load_tuning(BASELINE_TUNING))
-    in_float = RateEstimator(RateSettings(), Network(SHIPPED_MODEL.with_name("lstm-float.tflite")))
-    fallback = RateEstimator(RateSettings("kalman"), None)
+    in_float = Network(SHIPPED_MODEL.with_name("lstm-float.tflite"))
+
+    def replaying(network: Network | None) -> Callable[[Flight], list]:
+        estimator = RateEstimator(RateSettings(), network)
+        return lambda flight: [estimate.rate_rad_s for estimate in replayed(flight, estimator)]
+
     estimators: dict[str, Callable[[Flight], list]] = {
         LSTM: lambda flight: [estimate.rate_rad_s for estimate in _flown(flight)],
-        FLOAT: lambda flight: [estimate.rate_rad_s for estimate in replayed(flight, in_float)],
+        FLOAT: replaying(in_float),
+        UNTRAINED: replaying(_Untrained()),
         BASELINE: lambda flight: _imm_rates(flight, baseline),
-        FALLBACK: lambda flight: [estimate.rate_rad_s for estimate in replayed(flight, fallback)],
+        FALLBACK: replaying(None),
         DIFFERENCE: lambda flight: [turn / step for turn, *_, step in _steps(flight)[1:]],
     }
     truth = [f.truth[frame].rate_rad_s for f in flights for frame in np.flatnonzero(f.scored)]

@@ -23,8 +23,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--out", type=Path, default=Path("spearstar-models"), metavar="FOLDER", help="%(default)s")
     add_overwrite_option(parser)
     add("--seed", type=int, default=1, help="of data and weights (default %(default)s)")
-    add("--trials", type=int, default=7700, metavar="N", help="to simulate (default %(default)s)")
-    add("--steps", type=int, default=24000, metavar="N", help="of training (default %(default)s)")
+    add("--trials", type=int, default=15600, metavar="N", help="to simulate (default %(default)s)")
+    add("--steps", type=int, default=30000, metavar="N", help="of training (default %(default)s)")
 
 
 def run(arguments: argparse.Namespace) -> int:

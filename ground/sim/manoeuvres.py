@@ -82,6 +82,22 @@ def _trapezoid(random: np.random.Generator, times_s: np.ndarray, top_rad_s: floa
     return _slews(random, times_s, top_rad_s, (3, 12))
 
 
+def _torque_steps(random: np.random.Generator, times_s: np.ndarray, top_rad_s: float) -> np.ndarray:
+    """A torque about one line that jumps at random, so that no change of it foretells the next."""
+    full_rad_s2 = top_rad_s * log_uniform(random, 0.002, 1) / random.uniform(3, 10)
+    dwell_s, start_s = log_uniform(random, 2, 12), 0.0
+    speeds_rad_s = np.zeros(len(times_s))
+    while start_s < times_s[-1]:
+        span_s = dwell_s * random.uniform(0.2, 1.8)
+        level = random.choice([0, 0, -1, 1, random.uniform(-1, 1)])
+        speed_rad_s = speeds_rad_s[-1]
+        if abs(speed_rad_s + level * full_rad_s2 * span_s) > top_rad_s:
+            level = -math.copysign(min(abs(level), top_rad_s / full_rad_s2 / span_s), speed_rad_s)
+        speeds_rad_s += level * full_rad_s2 * (times_s - start_s).clip(0, span_s)
+        start_s += span_s
+    return np.outer(speeds_rad_s, _direction(random))
+
+
 def _flexible(random: np.random.Generator, times_s: np.ndarray, _: float) -> np.ndarray:
     """One or two modes of a panel or a boom, each struck now and then and left to ring down."""
     rates_rad_s = np.zeros((len(times_s), 3))
@@ -169,6 +185,7 @@ _PROFILES: dict[str, Profile] = {
     "nutation": _nutation,
     "limit cycle": _limit_cycle,
 }
+UNSCRIPTED = "torque steps"  # no spacecraft's habit, so it is trained on but not scored
 _ALSO_WHILE_TURNING = ("flexible", "random torque", "wheel steps")
 ALL_KINDS = (*KINDS, *_PROFILES, "detumbling")
 
@@ -176,15 +193,16 @@ ALL_KINDS = (*KINDS, *_PROFILES, "detumbling")
 def any_motion(
     kind: str, random: np.random.Generator, duration_s: float, max_rate_deg_s: float = 3.0
 ) -> Motion | TabulatedMotion:
-    """A motion of one of `ALL_KINDS`, from anywhere on the sky."""
+    """A motion of one of `ALL_KINDS`, or `UNSCRIPTED`, from anywhere on the sky."""
     if kind == "detumbling":
         return _detumbling(random, duration_s, max_rate_deg_s)
-    if kind not in _PROFILES:
+    profile = _torque_steps if kind == UNSCRIPTED else _PROFILES.get(kind)
+    if profile is None:
         settings = random_motion(kind, random, duration_s, max_rate_deg_s)
         return Motion(settings, int(random.integers(2**32)))
     turning = kind in _ALSO_WHILE_TURNING and random.random() < 0.5
     steady = random_motion("constant" if turning else "rest", random, duration_s, max_rate_deg_s)
     times_s = np.arange(0, duration_s + _MARGIN_S, _TICK_S)
-    rates_rad_s = _PROFILES[kind](random, times_s, math.radians(max_rate_deg_s))
+    rates_rad_s = profile(random, times_s, math.radians(max_rate_deg_s))
     start = matrix_from_pointing(*steady.pointing_deg)
     return TabulatedMotion(start, rates_rad_s + np.radians(steady.rate_deg_s))

@@ -7,16 +7,18 @@ import numpy as np
 from flight.geometry.rotations import attitude_error_rad
 from flight.rate.imm import HORIZON_S
 from ground.sim.dynamics import State
-from ground.sim.manoeuvres import ALL_KINDS, any_motion
+from ground.sim.manoeuvres import ALL_KINDS, UNSCRIPTED, any_motion
 from ground.sim.random_motion import log_uniform, random_dropouts
 from ground.training.fix_errors import RUN_FRAMES, FixErrors
 
 # Nothing that flies is trained on these, or chosen by them. They show how it takes new motion.
 UNSEEN_KINDS = ("trapezoid", "nutation", "limit cycle", "detumbling")
 SEEN_KINDS = tuple(kind for kind in ALL_KINDS if kind not in UNSEEN_KINDS)
+# From slews alone, a network learns that each torque gives way to its opposite, and bets on it.
+TRAINED_KINDS = (*SEEN_KINDS, UNSCRIPTED, UNSCRIPTED)
 FRAMES = 80  # of a trial
 STEP_S = (0.1, 2.0)
-CAMERA_SCALES = (0.5, 40.0)  # times the rendered errors, for cameras other than the presets
+CAMERA_SCALES = (0.5, 100.0)  # times the rendered errors, for cameras other than the presets
 _STREAM = 101  # keeps these trials apart from the benchmark's, whatever the two seeds are
 _MAX_RATE_DEG_S = 4.0
 _COMBINED_SHARE = 0.25  # of motions get another on top, so that no one kind's script is learned
@@ -91,14 +93,14 @@ def true_series(seed: int, trial: int, frames: int) -> np.ndarray:
     unevenness = 0.0 if random.random() < 0.6 else random.uniform(0, 0.5)
     periods_s = period_s * (1 + unevenness * random.uniform(-1, 1, 3 * frames))
     steps_s = np.diff(np.cumsum(periods_s)[~random_dropouts(random, 3 * frames)])[: frames - 1]
-    if random.random() < 0.3:  # long gaps are rare, but the largest errors follow them
+    if random.random() < 0.5:  # long gaps are rare, but the largest errors follow them
         steps_s += (random.random(frames - 1) < 0.07) * period_s * random.integers(1, 9, frames - 1)
     times_s = np.concatenate([[0], np.cumsum(np.minimum(steps_s, HORIZON_S))])
-    motion: _Turning = any_motion(
-        SEEN_KINDS[trial % len(SEEN_KINDS)], random, times_s[-1], _MAX_RATE_DEG_S
-    )
+    kind = TRAINED_KINDS[trial % len(TRAINED_KINDS)]
+    motion: _Turning = any_motion(kind, random, times_s[-1], _MAX_RATE_DEG_S)
     while random.random() < _COMBINED_SHARE:
-        motion = _Combined(motion, any_motion(str(random.choice(SEEN_KINDS)), random, times_s[-1]))
+        rider = any_motion(str(random.choice(TRAINED_KINDS)), random, times_s[-1])
+        motion = _Combined(motion, rider)
     return _sampled(motion, times_s)
 
 

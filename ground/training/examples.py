@@ -8,8 +8,7 @@ from flight.rate.imm import Imm
 from flight.rate.signals import Signals, Translator
 from ground.training.data import Array, Series
 
-# The three parts of the loss look after the median error, each trial's RMS, and the RMS of all.
-_TRIAL_RMS_WEIGHT, _POOLED_RMS_WEIGHT = 0.4, 0.1
+_TRIAL_RMS_WEIGHT, _POOLED_RMS_WEIGHT = 0.4, 0.1  # beside the median error's 1
 _AXIS_WEIGHTS = np.array([[0.25], [0.25], [0.5]], np.float32)  # across and about count the same
 _HALF_LIMIT = 6e4  # examples are kept in half precision, which ends just past this
 
@@ -63,9 +62,16 @@ def noise_rad_s(series: Series) -> np.ndarray:
     return np.sqrt(np.median(series.variance_rad2, axis=0)) / np.median(series.step_s, axis=0)
 
 
+def _trial_rms(errors: Array, xp: Any) -> Array:
+    return xp.sqrt((errors[:, :2] ** 2).mean(axis=(0, 1)) + 1e-3)
+
+
+def usual_loss(errors: Array, xp: Any = np) -> Array:
+    """For the median error and each trial's RMS, from errors over `noise_rad_s`."""
+    typical = xp.log((_AXIS_WEIGHTS * errors**2).sum(axis=1) + 1e-4).mean() / 2
+    return typical + _TRIAL_RMS_WEIGHT * xp.log(_trial_rms(errors, xp)).mean()
+
+
 def rate_loss(errors: Array, xp: Any = np) -> Array:
-    """What the networks and the IMMs are all fitted to, from errors over `noise_rad_s`."""
-    squares = errors**2
-    typical = xp.log((_AXIS_WEIGHTS * squares).sum(axis=1) + 1e-4).mean() / 2
-    rms = xp.sqrt(squares[:, :2].mean(axis=(0, 1)) + 1e-3)
-    return typical + _TRIAL_RMS_WEIGHT * xp.log(rms).mean() + _POOLED_RMS_WEIGHT * rms.mean()
+    """With the RMS of all trials too: what the IMMs are fitted to, and the networks scored by."""
+    return usual_loss(errors, xp) + _POOLED_RMS_WEIGHT * _trial_rms(errors, xp).mean()

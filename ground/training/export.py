@@ -54,9 +54,11 @@ def export(weights: Weights, samples: tuple[np.ndarray, np.ndarray] | None) -> b
             converter.target_spec.supported_ops = [
                 tf.lite.OpsSet.EXPERIMENTAL_TFLITE_BUILTINS_ACTIVATIONS_INT16_WEIGHTS_INT8
             ]
+            # With the usual 64-bit biases, the runtimes fall back on their slowest dense layer.
+            converter._experimental_full_integer_quantization_bias_type = tf.int32
             # tflite-runtime 2.14 cannot load dense layers with a scale for each output.
             converter._experimental_disable_per_channel_quantization_for_dense_layers = True
-        return _aligned(converter.convert())
+        return _tidied(converter.convert())
 
 
 def _calibration_steps(features: np.ndarray, states: np.ndarray) -> Iterator[dict]:
@@ -70,8 +72,11 @@ class _AligningBuilder(flatbuffers.Builder):
         return super().CreateNumpyVector(values)
 
 
-def _aligned(model: bytes) -> bytes:
-    """The converter leaves small constants unaligned, and LiteRT warns of each when it loads."""
-    builder = _AligningBuilder()
-    builder.Finish(ModelT.InitFromPackedBuf(model).Pack(builder), file_identifier=b"TFL3")
+def _tidied(packed: bytes) -> bytes:
+    """With the inner tensors' long names left out, and small constants aligned as LiteRT wants."""
+    model, builder = ModelT.InitFromPackedBuf(packed), _AligningBuilder()
+    for graph in model.subgraphs:
+        for index in set(range(len(graph.tensors))) - {*graph.inputs, *graph.outputs}:
+            graph.tensors[index].name = None
+    builder.Finish(model.Pack(builder), file_identifier=b"TFL3")
     return bytes(builder.Output())

@@ -8,10 +8,9 @@ import numpy as np
 import optax
 from tqdm import trange
 
-from flight.rate.imm import MODES
-from flight.rate.signals import ODDS_RANGE, SHARE_RANGE, SIGMA_RANGE
+from flight.rate.signals import CHOICES, ODDS_RANGE, SHARE_RANGE, SIGMA_RANGE
 from ground.training.data import Array
-from ground.training.examples import Examples, rate_loss
+from ground.training.examples import Examples, usual_loss
 from ground.training.network import STATE_SIZE, Layers, Operations, Weights, initial_weights
 
 _OPERATIONS = Operations(jnp.tanh, lambda x: (jnp.tanh(x / 2) + 1) / 2, jnp.clip, jnp.concatenate)
@@ -22,6 +21,11 @@ _SIGMA_WEIGHT = 0.1  # beside the loss for the rate itself
 # Sigma is fitted as the scale of Student's t with this many degrees of freedom. A normal
 # distribution would let the rare pulse that has moved nothing yet inflate every sigma.
 _FREEDOM = 30
+# The RMS rests on a few sudden torques, too rare to learn from alone. But the best guess for a
+# square loss is the mean at every size, so each frame's error is squared in units of its sigma, and
+# counts by a power of that sigma. An error of more sigmas than the last could not be foreseen.
+_SQUARE_WEIGHTS = np.array([[2.4], [2.4], [1.2]], np.float32)  # of each axis
+_SIGMA_POWER, _FORESEEN_SIGMAS = 0.65, 4.0
 
 
 @jax.jit
@@ -42,8 +46,8 @@ def roll_out(weights: Weights, features: Array) -> tuple[Array, Array]:
 
 def errors_after(outputs: Array, examples: Examples) -> tuple[Array, Array]:
     """The rate's error and the log of its sigma, in spreads, as flight's `interpret` finds them."""
-    chances = jax.nn.softmax(examples.log_chances + ODDS_RANGE * outputs[..., :MODES])
-    added = SHARE_RANGE * (outputs[..., MODES:-1] * examples.terms).sum(-1)
+    chances = jax.nn.softmax(examples.log_chances + ODDS_RANGE * outputs[..., :CHOICES])
+    added = SHARE_RANGE * (outputs[..., CHOICES:-1] * examples.terms).sum(-1)
     return examples.error + (chances * examples.gaps).sum(-1) + added, SIGMA_RANGE * outputs[
         ..., -1
     ]
@@ -53,7 +57,10 @@ def _loss(weights: Weights, examples: Examples) -> Array:
     errors, log_sigmas = errors_after(roll_out(weights, examples.features)[0], examples)
     scores = jax.lax.stop_gradient(errors) * jnp.exp(-log_sigmas)
     misfit = log_sigmas + (_FREEDOM + 1) / 2 * jnp.log1p(scores**2 / _FREEDOM)
-    return rate_loss(errors * examples.spread, jnp) + _SIGMA_WEIGHT * misfit.mean()
+    sigmas = jax.lax.stop_gradient(jnp.exp(log_sigmas))
+    squares = optax.huber_loss(errors / sigmas, delta=_FORESEEN_SIGMAS)
+    squares *= _SQUARE_WEIGHTS * (sigmas * examples.spread) ** _SIGMA_POWER
+    return usual_loss(errors * examples.spread, jnp) + (squares + _SIGMA_WEIGHT * misfit).mean()
 
 
 def fit(draw: Callable[[int], Examples], steps: int, random: np.random.Generator) -> Weights:

@@ -11,7 +11,7 @@ import numpy as np
 from flight.rate.signals import FEATURES, OUTPUTS
 from ground.training.data import Array
 
-WIDTH = 48
+WIDTH, HEAD_WIDTH = 56, 96  # the file must stay under 64 kB
 _CELL_LIMIT = 2.0  # an unbounded cell would outgrow any quantized scale
 _GATE_LIMIT = 8.0  # gates are saturated here; a wider range would waste quantized steps
 STATE_SIZE = 2 * WIDTH  # the hidden values, then the cell
@@ -27,12 +27,12 @@ class Operations(NamedTuple):
 
 
 def initial_weights(random: np.random.Generator) -> Weights:
-    """Its outputs start near zero, which leaves the IMM's rate and sigma as they are."""
+    """Its outputs start near zero, which leaves the filters' own weights as they are."""
     shapes = {
         "input": (FEATURES, WIDTH),
         "core": (2 * WIDTH, 4 * WIDTH),
-        "head": (3 * WIDTH, 2 * WIDTH),
-        "output": (2 * WIDTH, OUTPUTS),
+        "head": (3 * WIDTH, HEAD_WIDTH),
+        "output": (HEAD_WIDTH, OUTPUTS),
     }
     weights = {}
     for layer, shape in shapes.items():

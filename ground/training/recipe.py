@@ -13,8 +13,8 @@ from flight.rate.signals import FEATURES
 from ground.training.data import (
     CAMERA_SCALES,
     FRAMES,
-    SEEN_KINDS,
     STEP_S,
+    TRAINED_KINDS,
     UNSEEN_KINDS,
     measure,
     true_series,
@@ -23,7 +23,7 @@ from ground.training.examples import Examples, examples_of, rate_loss
 from ground.training.export import export
 from ground.training.fit import errors_after, fit, roll_out
 from ground.training.fix_errors import FLIGHTS, load_fix_errors
-from ground.training.network import WIDTH
+from ground.training.network import HEAD_WIDTH, WIDTH
 
 _HELD_OUT_SHARE, _MOST_HELD_OUT = 0.05, 500
 _CALIBRATION_TRIALS = 100  # show the quantizer the range of each layer
@@ -76,6 +76,7 @@ def _loss(model: bytes, examples: Examples) -> float:
 
 def _card(command: str, trials: int, rows: str) -> str:
     tools = ", ".join(f"{name} {version(name)}" for name in ("jax", "optax", "tensorflow-cpu"))
+    kinds = ", ".join(dict.fromkeys(TRAINED_KINDS))
     return f"""# Model card: the rate estimator's LSTM
 
 Made by `{command}` in {time.process_time() / 60:.0f} CPU minutes,
@@ -84,10 +85,10 @@ with {tools}.
 | | |
 |---|---|
 | Purpose | Refines the rate of Spearstar's IMM filter, and gives its sigma, once a frame |
-| Network | Dense {WIDTH}, LSTM {WIDTH}, dense {2 * WIDTH}, outputs; the three axes share it |
+| Network | Dense {WIDTH}, LSTM {WIDTH}, dense {HEAD_WIDTH}, outputs; the three axes share it |
 | Format | `{SIGNATURE}`: `features` (3, {FEATURES}) and `state` to `outputs` and `next_state` |
 | Numbers | int8 weights, int16 activations, float32 inputs and outputs |
-| Motion | {trials:,} simulated trials of {FRAMES} fixes: {", ".join(SEEN_KINDS)} |
+| Motion | {trials:,} simulated trials of {FRAMES} fixes: {kinds} |
 | Kept out | {", ".join(UNSEEN_KINDS)} |
 | Errors | The tracker's own on rendered frames of {", ".join(FLIGHTS)}; some scaled by \
 {CAMERA_SCALES[0]:g} to {CAMERA_SCALES[1]:g}, or given outliers, slight knocks or a wrong sigma |

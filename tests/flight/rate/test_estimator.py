@@ -30,11 +30,11 @@ def test_the_lstm_is_the_default_from_the_third_fix_on():
 @pytest.mark.parametrize(
     ("sigma_arcsec", "period_s", "unevenness"),
     [((1, 1, 8), 0.5, 0), ((0.3, 0.3, 6), 0.2, 0.4), ((60, 60, 150), 1.0, 0.3)],
-    ids=["default camera", "narrow, fast and uneven", "poorer than any in training"],
+    ids=["default camera", "narrow, fast and uneven", "very poor"],
 )
 def test_the_lstm_beats_the_kalman_filter(sigma_arcsec, period_s, unevenness):
     random, errors = np.random.default_rng(77), {"lstm": [], "kalman": []}
-    for kind in KINDS * 2:
+    for kind in KINDS * 6:
         times_s = np.cumsum(period_s * (1 + unevenness * random.uniform(-1, 1, 50)))
         settings = random_motion(kind, random, times_s[-1])
         for name, found in errors.items():
@@ -42,7 +42,8 @@ def test_the_lstm_beats_the_kalman_filter(sigma_arcsec, period_s, unevenness):
             estimates = observer.feed(open_estimator(RateSettings(name)), times_s)
             assert RateSource.KALMAN_FALLBACK not in [e.source for e in estimates]
             found += map(observer.rate_error_arcsec_s, estimates[2:], times_s[2:])
-    assert np.median(errors["lstm"]) < np.median(errors["kalman"])
+    # Frame by frame: the kinds' errors span a factor of 100, so their pooled median is mostly luck.
+    assert np.log(np.divide(errors["lstm"], errors["kalman"])).mean() < 0
 
 
 def test_it_recovers_from_a_thruster_pulse_within_two_seconds(estimator):

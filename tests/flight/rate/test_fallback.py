@@ -24,7 +24,7 @@ class StuckNetwork(Network):
 
 @pytest.mark.parametrize(
     "content",
-    [None, b"", b"not a model" * 9, MODEL[:9000], MODEL.replace(b"_rate_v2", b"_rate_v3")],
+    [None, b"", b"not a model" * 9, MODEL[:9000], MODEL.replace(b"_rate_v3", b"_rate_v2")],
     ids=["missing", "empty", "garbage", "truncated", "another version"],
 )
 def test_an_unusable_model_leaves_the_kalman_filter_flying(tmp_path, content):

@@ -4,10 +4,10 @@ from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
 from flight.geometry.rotations import ARCSEC_PER_RAD, attitude_error_rad
-from ground.sim.manoeuvres import ALL_KINDS, any_motion
+from ground.sim.manoeuvres import ALL_KINDS, UNSCRIPTED, any_motion
 from ground.sim.random_motion import KINDS
 
-NEW_KINDS = [kind for kind in ALL_KINDS if kind not in KINDS]
+NEW_KINDS = [kind for kind in (*ALL_KINDS, UNSCRIPTED) if kind not in KINDS]
 
 
 def rates_deg_s(kind, seed):

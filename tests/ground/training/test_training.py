@@ -7,7 +7,7 @@ from flight.rate.estimator import open_estimator
 from flight.rate.imm import Imm, load_tuning
 from flight.rate.network import SHAPES, SIGNATURE
 from flight.rate.signals import FEATURES, OUTPUTS, Translator
-from ground.sim.manoeuvres import ALL_KINDS
+from ground.sim.manoeuvres import ALL_KINDS, UNSCRIPTED
 from ground.training import data
 from ground.training.batch_imm import BASELINE_TUNING, imm_rates
 from ground.training.data import SEEN_KINDS, UNSEEN_KINDS, Series, measure, true_series
@@ -35,7 +35,7 @@ def test_training_never_draws_an_unseen_kind(monkeypatch):
     )
     for trial in range(3 * len(ALL_KINDS)):
         true_series(1, trial, 5)
-    assert drawn == set(ALL_KINDS) - set(UNSEEN_KINDS)
+    assert drawn == {*ALL_KINDS, UNSCRIPTED} - set(UNSEEN_KINDS)
 
 
 def test_the_errors_are_as_large_as_the_rendered_ones(series):
