@@ -182,9 +182,9 @@ def _predict(bank: Bank, step_s: float) -> None:
     _average(bank.predicted)
     before, after = bank.filtered.mean, bank.predicted.mean
     # A rate that changes direction adds a turn of its own, which is known as coning.
-    coning = cross(_derivative(before, 1), _derivative(after, 1))
-    turn_rad = add_scaled(_derivative(after, 0), -1.0, _derivative(before, 0))
-    turn_rad = _then(_derivative(before, 0), add_scaled(turn_rad, step_s * step_s / 12, coning))
+    coning = cross(derivative(before, 1), derivative(after, 1))
+    turn_rad = add_scaled(derivative(after, 0), -1.0, derivative(before, 0))
+    turn_rad = _then(derivative(before, 0), add_scaled(turn_rad, step_s * step_s / 12, coning))
     for axis in range(3):
         bank.predicted_turn_rad[axis] = turn_rad[axis]
 
@@ -328,7 +328,7 @@ def _average(belief: Belief) -> None:
 
 
 @subkernel
-def _derivative(motion: np.ndarray, order: int) -> Vector:
+def derivative(motion: np.ndarray, order: int) -> Vector:
     return motion[0, order], motion[1, order], motion[2, order]
 
 

@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from flight.geometry.vectors import Vector, add_scaled, cross, row, set_row
+from flight.geometry.vectors import add_scaled, cross, row, set_row
 from flight.jit import Struct, array, subkernel
-from flight.rate.imm import Bank
+from flight.rate.imm import Bank, derivative
 
 # How far each filter lets the roll's rate go its own way: a share of the square of the change
 # across the boresight, and a share of a fix's variance for each second cubed.
@@ -42,13 +42,7 @@ class Followers(Struct):
 @subkernel
 def _remember(bank: Bank, followers: Followers) -> None:
     for order in range(2):
-        set_row(followers.before, order, _of_imm(bank, order))
-
-
-@subkernel
-def _of_imm(bank: Bank, order: int) -> Vector:
-    mean = bank.filtered.mean
-    return mean[0, order], mean[1, order], mean[2, order]
+        set_row(followers.before, order, derivative(bank.filtered.mean, order))
 
 
 @subkernel
@@ -72,7 +66,7 @@ def follow(bank: Bank, followers: Followers) -> None:
     """Take the fix that the IMM has just taken."""
     innovation, transition = bank.innovation, followers.transition
     step_s, variance_rad2 = innovation.step_s, innovation.variance_rad2[2]
-    before_rad_s, rate_rad_s = row(followers.before, 1), _of_imm(bank, 1)
+    before_rad_s, rate_rad_s = row(followers.before, 1), derivative(bank.filtered.mean, 1)
     turn_rad = innovation.turn_rad[0], innovation.turn_rad[1], innovation.turn_rad[2]
     swept_rad = add_scaled(turn_rad, -step_s * step_s / 12, cross(before_rad_s, rate_rad_s))
     transition[0, 0], transition[0, 1], transition[1, 1] = 1.0, step_s, 1.0

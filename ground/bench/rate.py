@@ -14,6 +14,7 @@ from flight.geometry.rotations import ARCSEC_PER_RAD, attitude_error_rad
 from flight.rate.estimator import RateEstimator
 from flight.rate.imm import Imm, load_tuning
 from flight.rate.network import SHIPPED_MODEL, Network
+from flight.rate.signals import OUTPUTS
 from flight.solution import Estimate, Mode, RateSource
 from ground.sim.manoeuvres import ALL_KINDS, any_motion
 from ground.sim.motion import Motion
@@ -55,7 +56,7 @@ class _Untrained(Network):
     """Shows what training adds: with outputs of zero, the roll's followers count by their leads."""
 
     def step(self, inputs: np.ndarray) -> np.ndarray:
-        return 0 * super().step(inputs)
+        return np.zeros((3, OUTPUTS), np.float32)
 
 
 def run(arguments: argparse.Namespace) -> int:
