@@ -50,6 +50,11 @@ def spliced(function: Function) -> Function:
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 
+def implements(function: Any) -> Callable[[Function], Function]:
+    """Decorates what picks a function's compiled form, given the types of its arguments."""
+    return overload(function, jit_options=cast(Any, _OPTIONS), strict=False)
+
+
 def bind(function: Any, fixed: tuple, examples: tuple) -> Callable[..., Any]:
     """A kernel, compiled, with its first arguments fixed and no check of types on each call.
 
@@ -90,7 +95,7 @@ def _prefetch_instruction(_: Any, values: Any, index: Any) -> Any:
     return numba.void(values, numba.intp), generate
 
 
-@overload(prefetch, jit_options=cast(Any, _OPTIONS))
+@implements(prefetch)
 def _compiled_prefetch(values: np.ndarray, index: int) -> Callable[[np.ndarray, int], None]:
     def compiled(values: np.ndarray, index: int) -> None:
         _prefetch_instruction(values, index)  # type: ignore[call-arg]
