@@ -1,5 +1,6 @@
 """What each stage of the tracker reports: spots, a fix, an estimate and the solution."""
 
+import functools
 from dataclasses import dataclass
 from enum import IntEnum, IntFlag
 
@@ -11,6 +12,10 @@ from flight.geometry.rotations import pointing_from_matrix, quaternion_from_matr
 MAX_CENTROIDS = 2000
 _UNKNOWN = np.zeros(MAX_CENTROIDS)
 _UNKNOWN.flags.writeable = False
+_ROUND = np.empty((0, 3))
+
+SpotColumns = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, float]
+"""xy_px, flux, width_px, trails and noise, as in Spots. Round spots have no trails."""
 
 # The enums' numbers go on the wire: add to them, and never renumber.
 
@@ -57,10 +62,7 @@ class LensPart(IntFlag):
     TILT = 8  # with the stretch that a tilted screen brings
 
 
-# Spots and Fix are not frozen, because freezing them would take a tenth of a solve's time.
-
-
-@dataclass(slots=True, eq=False)
+@dataclass(eq=False)
 class Spots:
     """The star-like spots of a frame, and the levels that they stand on.
 
@@ -82,9 +84,24 @@ class Spots:
     @classmethod
     def from_centroids(cls, xy_px: np.ndarray, flux: np.ndarray) -> "Spots":
         """From a list in any order, of which the brightest `MAX_CENTROIDS` are kept."""
-        order = flux.argsort()[: -MAX_CENTROIDS - 1 : -1]
-        unknown = _UNKNOWN[: len(order)]
-        return cls(xy_px.take(order, 0), flux[order], unknown, unknown)
+        order = np.argsort(-flux, kind="stable")[:MAX_CENTROIDS]
+        return cls.of_points(xy_px[order], flux[order])
+
+    @classmethod
+    def of_points(cls, xy_px: np.ndarray, flux: np.ndarray) -> "Spots":
+        """From a list that has the brightest first."""
+        return cls(xy_px, flux, _UNKNOWN[: len(flux)], _UNKNOWN[: len(flux)])
+
+    @functools.cached_property
+    def columns(self) -> SpotColumns:
+        """As the kernels take them, which check neither types nor shapes."""
+        xy_px, flux, width_px, trails = (
+            np.ascontiguousarray(_ROUND if column is None else column, float)
+            for column in (self.xy_px, self.flux, self.width_px, self.trails)
+        )
+        if xy_px.shape != (len(flux), 2) or not flux.shape == width_px.shape == (len(flux),):
+            raise ValueError("the spots' columns differ in shape")
+        return xy_px, flux, width_px, trails, self.noise
 
     def __len__(self) -> int:
         return len(self.flux)
@@ -179,16 +196,3 @@ class Solution:
         """One sigma of `rate_deg_s`, on each camera axis."""
         covariance = self.estimate.rate_covariance_rad2_s2
         return None if covariance is None else np.degrees(np.sqrt(covariance.diagonal()))
-
-
-_LONE = {"time_s": 0.0, "mode": Mode.LOST_IN_SPACE, "reason": Reason.NONE}
-
-
-def lone_solution(spots: Spots, fix: Fix, solve_ms: float) -> Solution:
-    """Of a frame that is solved on its own. The constructors would add a fifth to its time."""
-    estimate, solution = object.__new__(Estimate), object.__new__(Solution)
-    fields = estimate.__dict__
-    fields["icrs_from_camera"] = fix.icrs_from_camera
-    fields["covariance_rad2"] = fix.covariance_rad2
-    solution.__dict__.update(_LONE, estimate=estimate, spots=spots, fix=fix, solve_ms=solve_ms)
-    return solution

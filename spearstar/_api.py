@@ -67,18 +67,9 @@ def solve_centroids(
     mirrored: bool = False,
 ) -> Solution:
     """The same for (n, 2) positions and their (n,) brightness, in a frame of (width, height)."""
-    positions, brightness = np.asarray(xy_px, float), np.asarray(flux, float)
-    positions = positions if positions.size else positions.reshape(0, 2)
-    if brightness.ndim != 1 or positions.shape != (len(brightness), 2):
-        shapes = f"{positions.shape} and {brightness.shape}"
-        raise InputError(f"xy_px must be (n, 2) and flux (n,), not {shapes}")
-    require(
-        np.isfinite(positions).all() and np.isfinite(brightness).all(),
-        "a centroid is NaN or infinite",
-    )
     with _one_at_a_time:
         solver = _solver(fov_deg, config, mirrored)
-        return solver.solve_centroids(positions, brightness, (int(size_px[0]), int(size_px[1])))
+        return solver.solve_centroids(xy_px, flux, (int(size_px[0]), int(size_px[1])))
 
 
 def render_frame(

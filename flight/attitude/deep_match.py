@@ -2,21 +2,17 @@
 
 import math
 
-import numpy as np
-
+from flight.attitude.linear import copy_pair, linearise, measure_leverage, ray_of, row_delay_s
 from flight.attitude.nearest import nearest_point, set_points
 from flight.attitude.noise import light_variance_px2, variance_px2
-from flight.attitude.precise_fit import linearise_pair, ray_of, row_delay_s
 from flight.attitude.projection import K1, K2, optics_of, project
 from flight.attitude.workspace import MAX_PAIRS, Claims, Fit, Noise, Pairs, Sensor
 from flight.geometry.camera_model import fold_r2
 from flight.geometry.vectors import Vector, row, set_row
 from flight.jit import as_int, subkernel
+from flight.solution import SpotColumns
 from flight.spd.deep_list import DeepStars
 from flight.spd.sky_grid import stars_within
-
-SpotColumns = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, float]
-"""xy_px, flux, width_px, trails and noise, as in Spots."""
 
 _UNCLAIMED, _IDENTIFIED = -1, -2
 _GATE_SIGMAS = 4.5
@@ -63,14 +59,11 @@ def _claim_spots(sensor: Sensor, fit: Fit, deep: DeepStars, claims: Claims) -> i
 
 
 @subkernel
-def _passes_gate(pairs: Pairs, pair: int, noise: Noise, fit: Fit, most_px2: float) -> bool:
+def _passes_gate(pairs: Pairs, pair: int, noise: Noise, most_px2: float) -> bool:
     chi2 = 0.0
-    for i in range(2 * pair, 2 * pair + 2):
-        variance = variance_px2(noise, pairs.light_px2[pair])
-        for a in range(fit.unknowns):
-            for b in range(fit.unknowns):
-                variance += pairs.slopes[a, i] * fit.covariance[a, b] * pairs.slopes[b, i]
-        chi2 += pairs.residual_px[i] ** 2 / variance if variance < most_px2 else math.inf
+    for i in range(2):
+        variance = variance_px2(noise, pairs.light_px2[pair]) + pairs.fitted_px2[i, pair]
+        chi2 += pairs.residual_px[i, pair] ** 2 / variance if variance < most_px2 else math.inf
     return chi2 < _GATE_SIGMAS**2
 
 
@@ -95,11 +88,15 @@ def match_deeper(
             claims.claimed_by[pairs.spot[pair]] = _IDENTIFIED
     stars = _claim_spots(sensor, fit, deep, claims)
     gate_px2 = _MOST_LUCK * sensor.size_px[0] * sensor.size_px[1] / max(stars, 1) / math.pi
-    optics, pairs.count = optics_of(fit.values, sensor.handedness), identified
+    pairs.count = identified
     for spot in range(count):
         star = claims.claimed_by[spot]
         if star >= 0 and claims.claim_px2[spot] < gate_px2 and pairs.count < MAX_PAIRS:
             add_pair(pairs, spots, spot, deep.hip[star], row(deep.grid.directions_icrs, star))
-            linearise_pair(sensor, fit, optics, pairs, pairs.count - 1)
-            most_px2 = gate_px2 / _GATE_SIGMAS**2
-            pairs.count -= not _passes_gate(pairs, pairs.count - 1, noise, fit, most_px2)
+    linearise(sensor, fit, pairs)
+    measure_leverage(pairs, fit)
+    proposed, pairs.count = pairs.count, identified
+    for pair in range(identified, proposed):
+        if _passes_gate(pairs, pair, noise, gate_px2 / _GATE_SIGMAS**2):
+            copy_pair(pairs, pair, pairs.count)
+            pairs.count += 1

@@ -90,7 +90,7 @@ def wide_sigmas(camera: CameraModel) -> np.ndarray:
 def slopes_at_corners(camera: CameraModel) -> np.ndarray:
     """(UNKNOWNS, 8): how each unknown moves a star in each corner, in x and in y."""
     optics = optics_of(lens_values(camera), -1.0 if camera.mirrored else 1.0)
-    slopes_px = np.empty((UNKNOWNS, 8))
+    slopes_px = np.empty((UNKNOWNS, 2, 4))
     for corner, ray in enumerate(camera.rays_from_pixels(camera.corners_px).tolist()):
         write_slopes(optics, ray, 0.0, ((1.0, 0.0), (0.0, 1.0)), slopes_px, corner)
-    return slopes_px
+    return slopes_px.reshape(UNKNOWNS, 8)

@@ -15,7 +15,7 @@ from flight.attitude.noise import floor_share
 from flight.attitude.projection import ASPECT, AXIS, FOCAL, K1, LENS, RATE, TILT
 from flight.attitude.workspace import Fit, Prior, Workspace
 from flight.geometry.camera_model import CameraModel
-from flight.geometry.inverse import invert_in_place
+from flight.geometry.inverse import invert_in_place, invertible
 from flight.geometry.vectors import row, set_row, squared_distance
 from flight.jit import Struct, array, bind, kernel, subkernel
 from flight.solution import LearnedLens, LensPart
@@ -50,7 +50,7 @@ class _Memory(Struct):
     moved_frames: np.ndarray = array("i8", len(_PARTS))
     covariance: np.ndarray = array("f8", _SIZE, _SIZE)
     in_use: np.ndarray = array("f8", _SIZE)  # the values that the identifier looks through
-    matrix: np.ndarray = array("f8", _SIZE, _SIZE)  # scratch, as are the next two
+    matrix: np.ndarray = invertible(_SIZE)  # scratch, as are the next two
     pull: np.ndarray = array("f8", _SIZE)
     pivots: np.ndarray = array("f8", _SIZE)
 

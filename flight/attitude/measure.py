@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from flight.attitude.deep_match import SpotColumns, add_pair, match_deeper
+from flight.attitude.deep_match import add_pair, match_deeper
 from flight.attitude.noise import inflation, miss_px2, repeating_share
 from flight.attitude.outliers import drop_pair, hidden_outlier
 from flight.attitude.packed_fix import ATTITUDE, COVARIANCE, MATCH_SIZE, MATCHES, NUMBERS, VALUES
@@ -25,6 +25,8 @@ from flight.geometry.vectors import row
 from flight.identify.acceptance import Match
 from flight.identify.hypothesis import MIN_PAIRS
 from flight.jit import kernel, subkernel
+from flight.pinned import Pinned, unpin
+from flight.solution import SpotColumns
 from flight.spd.deep_list import DeepStars
 
 _MAX_FITS = 12
@@ -73,9 +75,7 @@ def _pack_fix(
 
 @kernel
 def measure(
-    deep: DeepStars,
-    workspace: np.ndarray,
-    matches: np.ndarray,  # of one record, as the workspace is
+    fixed: Pinned[tuple[DeepStars, np.ndarray, np.ndarray]],
     xy_px: np.ndarray,
     flux: np.ndarray,
     width_px: np.ndarray,
@@ -83,6 +83,7 @@ def measure(
     pixel_noise: float,
 ) -> int:
     """Returns the length of the workspace's packed fix: 0 if no camera fits the match."""
+    deep, workspace, matches = unpin(fixed)  # the last two hold one record each
     work: Workspace = workspace[0]
     match: Match = matches[0]
     spots, pairs = (xy_px, flux, width_px, trails, pixel_noise), work.pairs

@@ -7,20 +7,20 @@ import numpy as np
 from flight.attitude.lens import wide_sigmas
 from flight.attitude.lens_memory import LensMemory
 from flight.attitude.measure import measure
-from flight.attitude.packed_fix import PackedFix
+from flight.attitude.packed_fix import fix_of
 from flight.attitude.projection import RATE
 from flight.attitude.row_step import RowSearch, has_row_step
 from flight.attitude.two_skies import spares_make_a_sky
 from flight.attitude.workspace import Workspace
 from flight.geometry.camera_model import CameraModel
 from flight.jit import bind
+from flight.pinned import Pinned
 from flight.solution import Fix, Spots
 from flight.spd.deep_list import DeepStars
 
 # One sigma of a rate that nothing has measured; and of one that the frame's own shear contradicts.
 _USUAL_RATE_RAD_S, _WILD_RATE_RAD_S = math.radians(3.0), math.radians(20.0)
 _LEAST_RATE_VARIANCE = 1e-14
-_ROUND = np.empty((0, 3))
 
 
 class Measurer:
@@ -33,7 +33,7 @@ class Measurer:
         self._deep, self.lens = deep, LensMemory(camera, calibrated, workspace)
         self._camera = camera
         self._work = workspace[0]
-        self._packed_fix = self._work["packed_fix"]
+        self._packed_fix = self._work["packed_fix"].data
         self._values = self._work["fit"]["values"]
         self._sensor, self._prior = sensor, prior = self._work["sensor"], self._work["prior"]
         sensor["boresight_px"] = camera.boresight_px
@@ -46,9 +46,8 @@ class Measurer:
         self._rate_information = np.einsum("ii->i", prior["information"])[RATE:]  # a view
         self.expect_motion(0.0, None)
         none, no_pairs = np.empty(0), np.empty((0, 2))
-        self._measure = bind(
-            measure, (deep, workspace, matches), (no_pairs, none, none, no_pairs, 0.0)
-        )
+        fixed = Pinned((deep, workspace, matches))
+        self._measure = bind(measure, (fixed,), (no_pairs, none, none, no_pairs, 0.0))
 
     def set_observer_velocity(self, velocity_over_c: np.ndarray) -> None:
         self._sensor["velocity_over_c"] = velocity_over_c
@@ -61,14 +60,8 @@ class Measurer:
 
     def measure(self, spots: Spots) -> Fix | None:
         """`spots` as the sensor saw them: the fit allows for a rolling shutter itself."""
-        length = self._measure(
-            np.ascontiguousarray(spots.xy_px, float),
-            np.ascontiguousarray(spots.flux, float),
-            np.ascontiguousarray(spots.width_px, float),
-            _ROUND if spots.trails is None else np.ascontiguousarray(spots.trails, float),
-            spots.noise,
-        )
-        return PackedFix.of(self._packed_fix[:length].copy(), self._camera) if length else None
+        length = self._measure(*spots.columns)
+        return fix_of(self._packed_fix[:length], self._camera) if length else None
 
     def holds_two_skies(self, spots: Spots, fix: Fix) -> bool:
         """Of the frame just measured."""

@@ -36,7 +36,7 @@ def variance_px2(noise: Noise, light_px2: float) -> float:
 
 @subkernel
 def miss_px2(pairs: Pairs, pair: int) -> float:
-    return pairs.residual_px[2 * pair] ** 2 + pairs.residual_px[2 * pair + 1] ** 2
+    return pairs.residual_px[0, pair] ** 2 + pairs.residual_px[1, pair] ** 2
 
 
 @subkernel
@@ -77,11 +77,11 @@ def weigh(pairs: Pairs, noise: Noise, fitted: float) -> float:
         noise.light_factor = max(noise.light_factor * light_change, _LEAST_LIGHT_FACTOR)
     change = 0.0
     for pair in range(pairs.count):
-        precision = 1 / variance_px2(noise, pairs.light_px2[pair])
-        pairs.trust[pair] = _trust(miss_px2(pairs, pair) * precision, half_trust_chi2)
-        weight = pairs.trust[pair] * precision
-        change = max(change, abs(weight - pairs.weight[2 * pair]) / precision)
-        pairs.weight[2 * pair] = pairs.weight[2 * pair + 1] = weight
+        own_px2 = variance_px2(noise, pairs.light_px2[pair])
+        pairs.trust[pair] = _trust(miss_px2(pairs, pair) / own_px2, half_trust_chi2)
+        weight = pairs.trust[pair] / own_px2
+        change = max(change, abs(weight - pairs.weight[pair]) * own_px2)
+        pairs.weight[pair] = weight
     return change
 
 
@@ -92,9 +92,9 @@ def _shared_error(pairs: Pairs) -> float:
     set_points(pairs.places, pairs.xy_px, pairs.count)
     for pair in range(pairs.count):
         nearest, _ = nearest_point(pairs.places, pairs.xy_px[pair, 0], pairs.xy_px[pair, 1], pair)
-        weight = math.sqrt(pairs.weight[2 * pair] * pairs.weight[2 * nearest])
+        weight = math.sqrt(pairs.weight[pair] * pairs.weight[nearest])
         for i in range(2):
-            alike += weight * pairs.residual_px[2 * pair + i] * pairs.residual_px[2 * nearest + i]
+            alike += weight * pairs.residual_px[i, pair] * pairs.residual_px[i, nearest]
         total += weight * (miss_px2(pairs, pair) + miss_px2(pairs, nearest)) / 2
     lucky = _LUCKY_CORRELATION / math.sqrt(pairs.count)
     return (alike / total - lucky) / (1 - lucky) if lucky < 1 and alike > lucky * total else 0.0
@@ -105,7 +105,7 @@ def floor_share(pairs: Pairs, noise: Noise) -> float:
     """Of the variance of a weighted mean."""
     shared = total = 0.0
     for pair in range(pairs.count):
-        weight = pairs.weight[2 * pair]
+        weight = pairs.weight[pair]
         shared += weight * noise.floor_px2 / variance_px2(noise, pairs.light_px2[pair])
         total += weight
     return shared / total
@@ -124,7 +124,7 @@ def inflation(pairs: Pairs, noise: Noise, fitted: float, side_px: float) -> floa
     trusted = precision = 0.0
     for pair in range(pairs.count):
         trusted += pairs.trust[pair]
-        precision += pairs.weight[2 * pair] / pairs.count
+        precision += pairs.weight[pair] / pairs.count
     spare = max(2 * trusted - fitted, 1.0)
     # Nothing but the residuals bounds the floor, so Student's long tails are allowed for there.
     unsure = 1 + 4 / spare + (_TAIL_COORDINATES * floor_share(pairs, noise) / spare) ** 2

@@ -1,4 +1,4 @@
-"""A fix as the kernel hands it over: one flat array, of which most is unpacked only if asked for.
+"""A fix as the kernel hands it over: one flat array, whose parts are unpacked only if asked for.
 
 Making every part at once would take longer than the fit itself.
 """
@@ -19,28 +19,31 @@ MATCHES, MATCH_SIZE = VALUES + RATE, 5  # the spot's index, the star's number, a
 
 class PackedFix(Fix):
     __slots__ = ("_packed", "_stated")
-    _packed: np.ndarray
+    _packed: bytes
     _stated: CameraModel
 
-    @classmethod
-    def of(cls, packed: np.ndarray, stated: CameraModel) -> Fix:
-        fix = object.__new__(cls)
-        fix._packed, fix._stated = packed, stated
-        matrices = packed[:NUMBERS].reshape(2, 3, 3)
-        fix.icrs_from_camera, fix.covariance_rad2 = matrices[0], matrices[1]
-        return fix
+    def _part(self, start: int, end: int | None) -> np.ndarray:
+        return np.frombuffer(self._packed)[start:end]
 
     def __getattr__(self, name: str) -> Any:
         """Reached only for a part that is not yet set."""
-        if name == "camera":
-            self.camera = camera_of(self._stated, self._packed[VALUES:MATCHES])
-        elif name in ("residual_px", "log10_false_match", "repeating_share"):
-            numbers = self._packed[NUMBERS:VALUES].tolist()
-            self.residual_px, self.log10_false_match, self.repeating_share = numbers
+        if name in ("icrs_from_camera", "covariance_rad2"):
+            matrices = self._part(ATTITUDE, NUMBERS).reshape(2, 3, 3).copy()
+            self.icrs_from_camera, self.covariance_rad2 = matrices[0], matrices[1]
+        elif name == "camera":
+            self.camera = camera_of(self._stated, self._part(VALUES, MATCHES))
+        elif name in ("log10_false_match", "repeating_share"):
+            self.log10_false_match, self.repeating_share = self._part(NUMBERS + 1, VALUES).tolist()
         elif name in ("spot_indices", "hip", "stars_icrs"):
-            matches = self._packed[MATCHES:].reshape(-1, MATCH_SIZE)
+            matches = self._part(MATCHES, None).reshape(-1, MATCH_SIZE)
             self.spot_indices, self.hip = matches[:, 0].astype(int), matches[:, 1].astype(int)
             self.stars_icrs = matches[:, 2:].copy()
         else:
             raise AttributeError(name)
         return getattr(self, name)
+
+
+def fix_of(packed: "memoryview[float]", stated: CameraModel) -> Fix:
+    fix = object.__new__(PackedFix)
+    fix._packed, fix._stated, fix.residual_px = packed.tobytes(), stated, packed[NUMBERS]
+    return fix

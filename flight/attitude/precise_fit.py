@@ -5,13 +5,15 @@ The attitude's block of the covariance then includes whatever is unknown about t
 
 import math
 
+from flight.attitude.linear import form_normal_equations, linearise
 from flight.attitude.noise import guess_noise, weigh
-from flight.attitude.projection import FOCAL, UNKNOWNS, Optics, optics_of, project, write_slopes
+from flight.attitude.projection import FOCAL, UNKNOWNS
 from flight.attitude.surprise import measure_surprise, widen_if_surprised
 from flight.attitude.workspace import Fit, Noise, Pairs, Prior, Sensor
 from flight.geometry.inverse import invert_in_place
-from flight.geometry.vectors import Vector, add_scaled, rotate, row, turn_camera, unit
-from flight.jit import subkernel, whole_vectors
+from flight.geometry.vectors import turn_camera
+from flight.jit import subkernel
+from flight.lanes import blocks, total, whole_blocks
 
 _MAX_STEPS = 24
 _SETTLED_WEIGHT = 0.5  # the most that any pair's weight may still change, as a share
@@ -22,59 +24,14 @@ _GUESSED_FITTED = 6.0  # how many coordinates the identifier's own fit has used 
 
 
 @subkernel
-def ray_of(sensor: Sensor, fit: Fit, star_icrs: Vector) -> Vector:
-    apparent = unit(add_scaled(star_icrs, 1.0, row(sensor.velocity_over_c, 0)))
-    return rotate(fit.camera_from_icrs, apparent)
-
-
-@subkernel
-def row_delay_s(sensor: Sensor, y_px: float) -> float:
-    return (y_px - (sensor.size_px[1] - 1) / 2) * sensor.line_time_s
-
-
-@subkernel
-def linearise_pair(sensor: Sensor, fit: Fit, optics: Optics, pairs: Pairs, pair: int) -> None:
-    """The residual and its slopes, shrunk along a trail so that their noise is round."""
-    ray, late_s = (
-        ray_of(sensor, fit, row(pairs.star_icrs, pair)),
-        row_delay_s(sensor, pairs.xy_px[pair, 1]),
-    )
-    x_px, y_px, _ = project(optics, ray, late_s)
-    miss_x_px = pairs.xy_px[pair, 0] - sensor.boresight_px[0] - x_px
-    miss_y_px = pairs.xy_px[pair, 1] - sensor.boresight_px[1] - y_px
-    sx, sy = pairs.squeeze[pair, 0], pairs.squeeze[pair, 1]
-    ways = (1 - sx * sx, -sx * sy), (-sx * sy, 1 - sy * sy)
-    for i in range(2):
-        pairs.residual_px[2 * pair + i] = ways[i][0] * miss_x_px + ways[i][1] * miss_y_px
-    write_slopes(optics, ray, late_s, ways, pairs.slopes, pair)
-
-
-@subkernel
 def _solve(pairs: Pairs, belief: Prior, fit: Fit) -> bool:
     """The covariance, and the step to the best values."""
-    size, rows, information = fit.unknowns, whole_vectors(2 * pairs.count), fit.covariance
-    for i in range(2 * pairs.count, rows):
-        pairs.weight[i] = pairs.residual_px[i] = 0.0
-        for a in range(size):
-            pairs.slopes[a, i] = 0.0
-    for a in range(size):
-        gradient = 0.0
-        for i in range(rows):
-            pairs.weighted[i] = pairs.weight[i] * pairs.slopes[a, i]
-            gradient += pairs.weighted[i] * pairs.residual_px[i]
-        for b in range(a + 1):
-            total = belief.information[a, b]
-            for i in range(rows):
-                total += pairs.weighted[i] * pairs.slopes[b, i]
-            information[a, b] = information[b, a] = total
-        for b in range(FOCAL, size):
-            gradient += belief.information[a, b] * (belief.mean[b] - fit.values[b])
-        fit.gradient[a] = gradient
-    if not invert_in_place(information, size, fit.pivots):
+    form_normal_equations(pairs, pairs.weight, belief, fit, fit.covariance, fit.gradient)
+    if not invert_in_place(fit.covariance, fit.unknowns, fit.pivots):
         return False
-    for a in range(size):
+    for a in range(fit.unknowns):
         step = 0.0
-        for b in range(size):
+        for b in range(UNKNOWNS):  # a fixed count is quicker, and the rest of the row is zero
             step += fit.covariance[a, b] * fit.gradient[b]
         fit.step[a] = step
     return True
@@ -82,33 +39,36 @@ def _solve(pairs: Pairs, belief: Prior, fit: Fit) -> bool:
 
 @subkernel
 def _take_step(pairs: Pairs, fit: Fit) -> float:
-    """Returns the most that any one unknown moves any star, in pixels."""
+    """Returns the most that any one unknown moves the stars, as an RMS in pixels."""
     turn_camera(fit.camera_from_icrs, (fit.step[0], fit.step[1], fit.step[2]))
-    most_px = 0.0
+    most_px2 = 0.0
     for a in range(fit.unknowns):
         step, squares_px2 = fit.step[a], 0.0
         fit.values[a] += step if a >= FOCAL else 0.0
-        for i in range(2 * pairs.count):
-            pairs.residual_px[i] -= step * pairs.slopes[a, i]
-            squares_px2 += (step * pairs.slopes[a, i]) ** 2
-        most_px = max(most_px, math.sqrt(squares_px2 / pairs.count))
-    return most_px
+        for block in blocks(pairs.count):
+            for i in range(2):
+                move_px = step * pairs.slopes[a, i, block]
+                pairs.residual_px[i, block] -= move_px
+                squares_px2 += move_px * move_px
+        most_px2 = max(most_px2, total(squares_px2))
+    return math.sqrt(most_px2 / whole_blocks(pairs.count))
 
 
 @subkernel
 def fitted_coordinates(belief: Prior, fit: Fit) -> float:
     """How many unknowns the frame decided, and not the prior."""
-    total = float(fit.unknowns)
+    by_prior = 0.0
     for a in range(FOCAL, fit.unknowns):
-        for b in range(FOCAL, fit.unknowns):
-            total -= belief.information[a, b] * fit.covariance[a, b]
-    return total
+        for block in blocks(fit.unknowns, FOCAL):
+            by_prior += belief.information[a, block] * fit.covariance[a, block]
+    return fit.unknowns - total(by_prior)
 
 
 @subkernel
 def start_from_prior(prior: Prior, belief: Prior, fit: Fit) -> None:
     for a in range(UNKNOWNS):
         fit.values[a] = belief.mean[a] = prior.mean[a]
+        fit.gradient[a] = fit.step[a] = 0.0
         belief.wide_variance[a], belief.widened[a] = prior.wide_variance[a], 0
         for b in range(UNKNOWNS):
             belief.information[a, b], fit.covariance[a, b] = prior.information[a, b], 0.0
@@ -122,9 +82,7 @@ def fit_pairs(
     moved_px, fitted = math.inf, _GUESSED_FITTED if first else fitted_coordinates(belief, fit)
     for number in range(_MAX_STEPS):
         if moved_px > _LINEAR_PX:
-            optics = optics_of(fit.values, sensor.handedness)
-            for pair in range(pairs.count):
-                linearise_pair(sensor, fit, optics, pairs, pair)
+            linearise(sensor, fit, pairs)
         if number == 0 and first:
             guess_noise(pairs, noise)
         change = weigh(pairs, noise, fitted)

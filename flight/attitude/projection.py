@@ -132,8 +132,11 @@ def write_slopes(
     ways: tuple[Point, Point],
     slopes: np.ndarray,
     pair: int,
-) -> None:
-    """How far the star's image moves along each of two ways, for a unit of each unknown."""
+) -> Point:
+    """How far the star's image moves along each of two ways, for a unit of each unknown.
+
+    Returns its place, as `project` does.
+    """
     axis, seen = optics.axis, _seen_later(optics, ray, late_s)
     warped = _keystoned(optics, seen)
     optical = _by_shortest_arc(axis, warped)
@@ -143,7 +146,7 @@ def write_slopes(
     gain, focal_px = _gain(optics.k1, optics.k2, r2), abs(optics.focal_x_px)
     across, down = x * gain - optics.boresight[0], y * gain - optics.boresight[1]
     for number in range(2):
-        way, column = ways[number], 2 * pair + number
+        way = ways[number]
         weight = way[0] * optics.focal_x_px, way[1] * optics.focal_y_px
         # The chain rule, from the image back to the sky.
         by_optical, by_axis = _gradient(optics, optical, weight), _gradient(optics, axis, weight)
@@ -155,12 +158,13 @@ def write_slopes(
         )
         by_turn = cross(by_seen, seen)
         for i in range(3):
-            slopes[TURN + i, column], slopes[RATE + i, column] = by_turn[i], late_s * by_turn[i]
+            slopes[TURN + i, number, pair] = by_turn[i]
+            slopes[RATE + i, number, pair] = late_s * by_turn[i]
         sideways = (by_optical[0] * axis[0] + by_optical[1] * axis[1]) / (1 + axis[2])
         by_axis_z = by_optical[2] * warped[2] + sideways * (warped[2] - lift) - by_axis[2]
         for i in range(2):
-            slopes[TILT + i, column] = by_warped[2] * seen[i]
-            slopes[AXIS + i, column] = (
+            slopes[TILT + i, number, pair] = by_warped[2] * seen[i]
+            slopes[AXIS + i, number, pair] = (
                 by_optical[i] * lift
                 - (sideways + by_optical[2]) * warped[i]
                 - by_axis[i]
@@ -168,8 +172,9 @@ def write_slopes(
             )
         outwards = weight[0] * x + weight[1] * y
         axis_outwards = (weight[0] * axis[0] + weight[1] * axis[1]) / axis[2]
-        slopes[K1, column] = outwards * r2 - axis_outwards * axis_r2
-        slopes[K2, column] = outwards * r2**2 - axis_outwards * axis_r2**2
-        slopes[FOCAL, column] = (weight[0] * across + weight[1] * down) / focal_px
-        slopes[ASPECT, column] = way[1] * focal_px * down
-        slopes[SKEW, column] = by_warped[0] * seen[1] + by_warped[1] * seen[0]
+        slopes[K1, number, pair] = outwards * r2 - axis_outwards * axis_r2
+        slopes[K2, number, pair] = outwards * r2 * r2 - axis_outwards * axis_r2**2
+        slopes[FOCAL, number, pair] = (weight[0] * across + weight[1] * down) / focal_px
+        slopes[ASPECT, number, pair] = way[1] * focal_px * down
+        slopes[SKEW, number, pair] = by_warped[0] * seen[1] + by_warped[1] * seen[0]
+    return optics.focal_x_px * across, optics.focal_y_px * down

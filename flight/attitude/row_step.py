@@ -8,11 +8,13 @@ import math
 
 import numpy as np
 
+from flight.attitude.linear import form_normal_equations
 from flight.attitude.noise import miss_px2, variance_px2
 from flight.attitude.projection import UNKNOWNS
-from flight.attitude.workspace import MAX_PAIRS, Fit, Noise, Pairs, Prior, Workspace
-from flight.geometry.inverse import invert_in_place
+from flight.attitude.workspace import MAX_PAIRS, Noise, Pairs, Workspace
+from flight.geometry.inverse import invert_in_place, invertible
 from flight.jit import Struct, array, kernel, subkernel
+from flight.lanes import whole_blocks
 
 _FEWEST_EACH_SIDE = 4  # pairs
 _LEAST_SHARE = 0.55  # of the loss; the smooth errors of a lens give less
@@ -22,8 +24,8 @@ _MOST_CHI2 = 25.0  # that one pair may count for
 
 class RowSearch(Struct):
     order: np.ndarray = array("i8", MAX_PAIRS)  # of the pairs, from the top row down
-    weight: np.ndarray = array("f8", 2 * MAX_PAIRS)
-    covariance: np.ndarray = array("f8", UNKNOWNS, UNKNOWNS)  # of the whole fit, with those weights
+    weight: np.ndarray = array("f8", MAX_PAIRS)
+    covariance: np.ndarray = invertible(UNKNOWNS)  # of the whole fit, with those weights
     gradient: np.ndarray = array("f8", UNKNOWNS)
     pivots: np.ndarray = array("f8", UNKNOWNS)
     response: np.ndarray = array("f8", UNKNOWNS)  # how the unknowns follow one coordinate
@@ -31,7 +33,7 @@ class RowSearch(Struct):
     coupling: np.ndarray = array("f8", 3, UNKNOWNS)
     followed: np.ndarray = array("f8", 3, UNKNOWNS)  # the coupling times the covariance
     own_gradient: np.ndarray = array("f8", 3)
-    information: np.ndarray = array("f8", 3, 3)
+    information: np.ndarray = invertible(3)
     pull: np.ndarray = array("f8", 3)
 
 
@@ -42,45 +44,30 @@ def _weigh_and_sort(pairs: Pairs, noise: Noise, search: RowSearch) -> float:
     for pair in range(pairs.count):
         squared_px2 = miss_px2(pairs, pair)
         weight = 1 / max(variance_px2(noise, pairs.light_px2[pair]), squared_px2 / _MOST_CHI2)
-        search.weight[2 * pair] = search.weight[2 * pair + 1] = weight
+        search.weight[pair] = weight
         loss += weight * squared_px2
         place = pair
         while place > 0 and pairs.xy_px[search.order[place - 1], 1] > pairs.xy_px[pair, 1]:
             search.order[place] = search.order[place - 1]
             place -= 1
         search.order[place] = pair
+    for unused in range(pairs.count, whole_blocks(pairs.count)):
+        search.weight[unused] = 0.0
     return loss
 
 
 @subkernel
-def _fit_all(pairs: Pairs, belief: Prior, fit: Fit, search: RowSearch) -> bool:
-    for a in range(fit.unknowns):
-        gradient = 0.0
-        for i in range(2 * pairs.count):
-            gradient += search.weight[i] * pairs.slopes[a, i] * pairs.residual_px[i]
-        for b in range(fit.unknowns):
-            gradient += belief.information[a, b] * (belief.mean[b] - fit.values[b])
-        search.gradient[a] = gradient
-        for b in range(a + 1):
-            total = belief.information[a, b]
-            for i in range(2 * pairs.count):
-                total += search.weight[i] * pairs.slopes[a, i] * pairs.slopes[b, i]
-            search.covariance[a, b] = search.covariance[b, a] = total
-    return invert_in_place(search.covariance, fit.unknowns, search.pivots)
-
-
-@subkernel
-def _add_coordinate(pairs: Pairs, i: int, size: int, search: RowSearch) -> None:
+def _add_coordinate(pairs: Pairs, i: int, pair: int, size: int, search: RowSearch) -> None:
     for a in range(size):
         response = 0.0
         for b in range(size):
-            response += search.covariance[a, b] * pairs.slopes[b, i]
+            response += search.covariance[a, b] * pairs.slopes[b, i, pair]
         search.response[a] = response
     for axis in range(3):
-        lever = search.weight[i] * pairs.slopes[axis, i]
-        search.own_gradient[axis] += lever * pairs.residual_px[i]
+        lever = search.weight[pair] * pairs.slopes[axis, i, pair]
+        search.own_gradient[axis] += lever * pairs.residual_px[i, pair]
         for a in range(size):
-            search.coupling[axis, a] += lever * pairs.slopes[a, i]
+            search.coupling[axis, a] += lever * pairs.slopes[a, i, pair]
             search.followed[axis, a] += lever * search.response[a]
 
 
@@ -112,7 +99,10 @@ def has_row_step(workspace: np.ndarray, searches: np.ndarray) -> bool:
     search: RowSearch = searches[0]
     pairs, size = work.pairs, work.fit.unknowns
     loss = _weigh_and_sort(pairs, work.noise, search)
-    if not _fit_all(pairs, work.belief, work.fit, search):
+    form_normal_equations(
+        pairs, search.weight, work.belief, work.fit, search.covariance, search.gradient
+    )
+    if not invert_in_place(search.covariance, size, search.pivots):
         return False
     for axis in range(3):
         search.own_gradient[axis] = 0.0
@@ -120,8 +110,8 @@ def has_row_step(workspace: np.ndarray, searches: np.ndarray) -> bool:
             search.coupling[axis, a] = search.followed[axis, a] = 0.0
     gain = 0.0
     for above in range(pairs.count - _FEWEST_EACH_SIDE):
-        for i in range(2 * search.order[above], 2 * search.order[above] + 2):
-            _add_coordinate(pairs, i, size, search)
+        for i in range(2):
+            _add_coordinate(pairs, i, search.order[above], size, search)
         if above + 1 >= _FEWEST_EACH_SIDE:
             gain = max(gain, _gain_of_turn(size, search))
     share, spare = min(gain / loss, 0.999), 2 * pairs.count - size - 3

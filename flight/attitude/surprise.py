@@ -10,6 +10,7 @@ from flight.attitude.projection import ASPECT, AXIS, FOCAL, K1, RATE, TILT, UNKN
 from flight.attitude.workspace import Fit, Prior
 from flight.geometry.inverse import invert_in_place
 from flight.jit import subkernel
+from flight.lanes import blocks, total
 
 # The unknowns that are tested, from and to; and those that are then freed. A steep tilt is a
 # screen, seen through some other lens, so it frees the distortion and the stretch as well.
@@ -37,21 +38,22 @@ def _measure_pull(belief: Prior, fit: Fit) -> None:
     size, information = fit.unknowns, belief.information
     for a in range(FOCAL, size):
         pull = 0.0
-        for b in range(FOCAL, size):
-            pull += information[a, b] * (fit.values[b] + fit.step[b] - belief.mean[b])
-            total = 0.0
-            for c in range(FOCAL, RATE + 3):
-                total += information[a, c] * fit.covariance[b, c]
-            fit.scratch[a, b] = total
-        fit.pull[a] = pull
+        for block in blocks(size, FOCAL):
+            away = fit.values[block] + fit.step[block] - belief.mean[block]
+            pull += information[a, block] * away
+            product = 0.0
+            for c in range(FOCAL, size):
+                product += information[a, c] * fit.covariance[c, block]
+            fit.scratch[a, block] = product
+        fit.pull[a] = total(pull)
     for group in range(len(_GROUPS)):
         first, end = _GROUPS[group, 0], min(_GROUPS[group, 1], size)
         for a in range(first, end):
             for b in range(first, end):
-                total = information[a, b]
-                for c in range(FOCAL, size):
-                    total -= fit.scratch[a, c] * information[b, c]
-                fit.pull_covariance[a, b] = total
+                product = 0.0
+                for block in blocks(size, FOCAL):
+                    product += fit.scratch[a, block] * information[b, block]
+                fit.pull_covariance[a, b] = information[a, b] - total(product)
 
 
 @subkernel

@@ -4,12 +4,12 @@ import numpy as np
 
 from flight.attitude.packed_fix import MATCH_SIZE, MATCHES
 from flight.attitude.projection import UNKNOWNS
+from flight.geometry.inverse import invertible
 from flight.jit import Struct, array
 
 MAX_PAIRS = 256  # and spots looked at
 MAX_DEEP_STARS = 4096  # in view
-# Each pair has two coordinates. Rows a whole page apart would crowd each other out of the cache.
-_COORDINATES = 2 * MAX_PAIRS + 40
+_ROW = MAX_PAIRS + 20  # rows a whole page apart would crowd each other out of the cache
 
 
 class Sensor(Struct):
@@ -40,7 +40,7 @@ class Points(Struct):
 
 
 class Pairs(Struct):
-    """Each is a spot and its star. Pair i has coordinates 2i and 2i + 1."""
+    """Each is a spot and its star, and has two coordinates."""
 
     count: int
     spot: np.ndarray = array("i8", MAX_PAIRS)
@@ -49,13 +49,11 @@ class Pairs(Struct):
     xy_px: np.ndarray = array("f8", MAX_PAIRS, 2)
     squeeze: np.ndarray = array("f8", MAX_PAIRS, 2)  # see Spots.trails
     light_px2: np.ndarray = array("f8", MAX_PAIRS)  # the nominal variance from the spot's faintness
-    residual_px: np.ndarray = array("f8", _COORDINATES)
-    slopes: np.ndarray = array("f8", UNKNOWNS, _COORDINATES)
+    residual_px: np.ndarray = array("f8", 2, _ROW)
+    slopes: np.ndarray = array("f8", UNKNOWNS, 2, _ROW)
     trust: np.ndarray = array("f8", MAX_PAIRS)  # from 1 down to 0 for an outlier
-    weight: np.ndarray = array("f8", _COORDINATES)  # trust over variance
-    fitted_px2: np.ndarray = array("f8", _COORDINATES)  # the variance of its fitted place
-    fitted_xy_px2: np.ndarray = array("f8", _COORDINATES)  # the covariance of a pair's two
-    weighted: np.ndarray = array("f8", _COORDINATES)  # scratch, as is the next
+    weight: np.ndarray = array("f8", MAX_PAIRS)  # trust over variance
+    fitted_px2: np.ndarray = array("f8", 3, _ROW)  # the covariance of its fitted place: xx, yy, xy
     places: Points
 
 
@@ -70,13 +68,13 @@ class Fit(Struct):
     unknowns: int  # the rate is among them only with a rolling shutter
     camera_from_icrs: np.ndarray = array("f8", 3, 3)
     values: np.ndarray = array("f8", UNKNOWNS)
-    covariance: np.ndarray = array("f8", UNKNOWNS, UNKNOWNS)
+    covariance: np.ndarray = invertible(UNKNOWNS)
     gradient: np.ndarray = array("f8", UNKNOWNS)
     step: np.ndarray = array("f8", UNKNOWNS)
     pivots: np.ndarray = array("f8", UNKNOWNS)
     pull: np.ndarray = array("f8", UNKNOWNS)  # see surprise.py
     pull_covariance: np.ndarray = array("f8", UNKNOWNS, UNKNOWNS)
-    scratch: np.ndarray = array("f8", UNKNOWNS, UNKNOWNS)
+    scratch: np.ndarray = invertible(UNKNOWNS)
     excess: np.ndarray = array("f8", UNKNOWNS)
 
 

@@ -1,6 +1,4 @@
-"""3-vectors as tuples, which kernels keep in registers."""
-
-import math
+"""3-vectors as tuples, which kernels keep in registers. Most of this serves for lanes as well."""
 
 import numpy as np
 
@@ -8,10 +6,12 @@ from flight.jit import subkernel
 
 Vector = tuple[float, float, float]
 
+_ONE = np.float64(1)  # a product with it is in double precision, and costs nothing
+
 
 @subkernel
 def row(array: np.ndarray, index: int) -> Vector:
-    return np.float64(array[index, 0]), np.float64(array[index, 1]), np.float64(array[index, 2])
+    return _ONE * array[index, 0], _ONE * array[index, 1], _ONE * array[index, 2]
 
 
 @subkernel
@@ -41,7 +41,7 @@ def squared_distance(a: Vector, b: Vector) -> float:
 
 @subkernel
 def unit(v: Vector) -> Vector:
-    inverse_length = 1 / math.sqrt(dot(v, v))
+    inverse_length = 1 / np.sqrt(dot(v, v))
     return v[0] * inverse_length, v[1] * inverse_length, v[2] * inverse_length
 
 

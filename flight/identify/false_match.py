@@ -27,6 +27,7 @@ _SCALE_RANGE, _BEND_RANGE = (0.74, 1.2), (-0.12, 0.3)
 _KEYSTONE_REACH = 0.25  # the change of scale at a corner, on each axis
 _STRETCH_REACH = 0.04
 _ALL_ATTITUDES = 8 * math.pi**2  # their volume
+_WEIGHTS_A_LOG = 8  # logarithms are slow, and a product of so few weights cannot overflow
 _LEAST_LOSS = 1e-3  # for each degree of freedom: rounding must not pass for precision
 # Each pair more is evidence enough to bear a share that is smaller by this factor.
 _PAIR_FACTOR = 0.7
@@ -135,10 +136,11 @@ def _log_tube_width(given: Given, fit: Fit, pairs: int, loss: float) -> float:
 @subkernel
 def _log_chance_at_unit_density(given: Given, hypothesis: Hypothesis, pairs: int) -> float:
     """For the first so many pairs, and one star to a steradian."""
-    fit, loss, log_weights = hypothesis.fit, 0.0, 0.0
+    fit, loss, log_weights, weights = hypothesis.fit, 0.0, 0.0, 1.0
     for pair in range(pairs):
-        loss += fit.loss[pair]
-        log_weights += math.log(fit.weight[pair])
+        loss, weights = loss + fit.loss[pair], weights * fit.weight[pair]
+        if pair % _WEIGHTS_A_LOG == _WEIGHTS_A_LOG - 1 or pair == pairs - 1:
+            log_weights, weights = log_weights + math.log(weights), 1.0
     choices = _log_sets(pairs, as_int(hypothesis.spot[pairs - 1]), _USUAL_SPARE_SPOTS)
     choices -= math.log(1 - _PAIR_FACTOR) + (pairs - MIN_PAIRS) * math.log(_PAIR_FACTOR)
     tube = _log_attitude_area(given, fit) + _log_tube_width(given, fit, pairs, loss)

@@ -26,7 +26,6 @@ class Field(Struct):
     """The catalogue's stars in view of a hypothesis, and which spot is nearest to which."""
 
     count: int
-    in_frame: int
     star: np.ndarray = array("i4", MAX_FIELD_STARS)
     direction_icrs: np.ndarray = array("f8", MAX_FIELD_STARS, 3)  # apparent
     ray: np.ndarray = array("f4", 3, MAX_FIELD_STARS)  # by axis, so that loops over it vectorise
@@ -41,7 +40,9 @@ class Hypothesis(Struct):
     fit: Fit
     spot: np.ndarray = array("i4", MAX_PAIRS)  # of each of the fit's pairs
     star: np.ndarray = array("i4", MAX_PAIRS)
-    ray: np.ndarray = array("f8", MAX_PAIRS, 3)  # scratch
+    ray: np.ndarray = array("f8", MAX_PAIRS, 3)  # scratch, as is the next
+    leverage: np.ndarray = array("f8", MAX_PAIRS)
+    covariance_rad2: np.ndarray = array("f8", 3, 3)  # of the attitude, once it is accepted
     variance_factor: float  # measured variance over nominal
     field: Field
 

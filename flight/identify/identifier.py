@@ -11,6 +11,7 @@ from flight.identify.schedule import PASSES_BEFORE_LINES, TRACKING_PASS, plan_se
 from flight.identify.search import Workspace, search, work_done
 from flight.identify.wahba import TILTED_LENS
 from flight.jit import bind
+from flight.pinned import Pinned
 from flight.solution import Estimate, Fix, Spots
 from flight.spd.layout import Spd, field_side_rad
 
@@ -70,7 +71,7 @@ class Identifier:
         self._every_frame_passes = passes["every_frame"].sum()
         self.look_through(camera)
         self.limit_work(math.inf, Bookmark())
-        fixed = spd.stars, spd.layers, passes, workspace
+        fixed = (Pinned((spd.stars, spd.layers, passes, workspace)),)
         self._search = bind(search, fixed, (np.empty((0, 2)), np.empty(0), np.empty(0), 0.0, 0.0))
 
     @property
@@ -126,22 +127,16 @@ class Identifier:
 
         `pinhole_px` are the spots' places with the lens taken out, if the caller has them.
         """
-        if pinhole_px is None:
-            pinhole_px = (
-                spots.xy_px if self._is_pinhole else self.camera.undistorted_px(spots.xy_px)
-            )
-        xy_px = np.ascontiguousarray(pinhole_px, float)
-        flux, width_px = (
-            np.ascontiguousarray(spots.flux, float),
-            np.ascontiguousarray(spots.width_px, float),
-        )
-        if xy_px.shape != (len(flux), 2) or not flux.shape == width_px.shape == (len(flux),):
-            raise ValueError("the spots' columns differ in shape")
+        xy_px, flux, width_px, _, noise = spots.columns
+        if pinhole_px is None and not self._is_pinhole:
+            pinhole_px = self.camera.undistorted_px(xy_px)
+        if pinhole_px is not None:
+            xy_px = np.ascontiguousarray(pinhole_px, float).reshape(xy_px.shape)
         reach_rad = 0.0 if prediction is None else self._take_prediction(prediction)
-        found_by = self._search(xy_px, flux, width_px, spots.noise, reach_rad)
+        found_by = self._search(xy_px, flux, width_px, noise, reach_rad)
         self.tracked = found_by == TRACKING_PASS
         if found_by >= PASSES_BEFORE_LINES:
-            self._match_again_if_far(xy_px, flux, width_px, spots.noise)
+            self._match_again_if_far(xy_px, flux, width_px, noise)
         return found_by >= 0
 
     def _match_again_if_far(self, *spots: np.ndarray | float) -> None:

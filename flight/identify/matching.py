@@ -19,6 +19,7 @@ from flight.identify.rough_lens import ray_through_lens
 from flight.identify.scene import Given, Scene
 from flight.identify.wahba import Fit, ray_variance, residual_rad, start_from_two_pairs
 from flight.jit import as_int, subkernel, whole_vectors
+from flight.lanes import blocks
 from flight.spd.sky_grid import SkyGrid, stars_within
 
 _MAX_ROUNDS = 12
@@ -31,8 +32,8 @@ _VIEW_MARGIN = 1.08  # the lens and the boresight still move as the match grows
 
 
 @subkernel
-def _apparent(grid: SkyGrid, star: int, given: Given) -> Vector:
-    return unit(add_scaled(row(grid.directions_icrs, star), 1.0, row(given.velocity_over_c, 0)))
+def _apparent(directions_icrs: np.ndarray, star: int, given: Given) -> Vector:
+    return unit(add_scaled(row(directions_icrs, star), 1.0, row(given.velocity_over_c, 0)))
 
 
 @subkernel
@@ -43,7 +44,9 @@ def _gather_field(given: Given, grid: SkyGrid, fit: Fit, field: Field) -> None:
     boresight = row(fit.camera_from_icrs, 2)
     field.count = stars_within(grid, boresight, corner_rad * _VIEW_MARGIN, field.star)
     for i in range(field.count):
-        set_row(field.direction_icrs, i, _apparent(grid, as_int(field.star[i]), given))
+        set_row(field.direction_icrs, i, row(grid.directions_icrs, as_int(field.star[i])))
+    for block in blocks(field.count):
+        set_row(field.direction_icrs, block, _apparent(field.direction_icrs, block, given))
 
 
 @subkernel
@@ -61,28 +64,45 @@ def nearest_star(field: Field, ray: Vector) -> tuple[int, float]:
 
 
 @subkernel
+def _project_field(given: Given, fit: Fit, field: Field) -> None:
+    for block in blocks(field.count):
+        ray = rotate(fit.camera_from_icrs, row(field.direction_icrs, block))
+        field.ray[0, block], field.ray[1, block], field.ray[2, block] = ray
+    for i in range(field.count, whole_vectors(field.count)):
+        # Whole vectors are read, so fill the last with nothing near.
+        field.ray[0, i], field.ray[1, i], field.ray[2, i] = 0.0, 0.0, -2.0
+
+
+@subkernel
+def _stars_in_frame(given: Given, fit: Fit, field: Field) -> int:
+    half_x, half_y = given.half_extent[0] * fit.lens[0], given.half_extent[1] * fit.lens[0]
+    count = 0
+    for i in range(field.count):
+        x, y, z = field.ray[0, i], field.ray[1, i], field.ray[2, i]
+        count += (abs(x) < half_x * z) & (abs(y) < half_y * z)
+    return count
+
+
+@subkernel
 def _pair_up(given: Given, scene: Scene, hypothesis: Hypothesis) -> None:
     """Each spot claims its nearest star if the fit allows it, and each star takes the nearest."""
     fit, field = hypothesis.fit, hypothesis.field
-    field.in_frame = 0
-    for i in range(field.count):
-        ray = rotate(fit.camera_from_icrs, row(field.direction_icrs, i))
-        field.ray[0, i], field.ray[1, i], field.ray[2, i] = ray
-        half_x = given.half_extent[0] * fit.lens[0] * ray[2]
-        half_y = given.half_extent[1] * fit.lens[0] * ray[2]
-        field.in_frame += (abs(ray[0]) < half_x) & (abs(ray[1]) < half_y)
+    _project_field(given, fit, field)
+    for i in range(whole_vectors(field.count)):
         field.claimed_by[i] = -1
         field.claim_rad2[i] = (_MAX_GATE_FIELDS * given.field_rad) ** 2
-    for i in range(field.count, whole_vectors(field.count)):
-        field.ray[2, i] = -2.0  # whole vectors are read, so fill the last with nothing near
+    for block in blocks(scene.count):
+        set_row(hypothesis.ray, block, ray_through_lens(row(scene.plane, block), fit.lens))
+    for spot in range(scene.count):  # with no branch, so that one search need not wait for the last
+        field.nearest[spot], field.nearest_rad2[spot] = nearest_star(
+            field, row(hypothesis.ray, spot)
+        )
+    per_gate = 1 / (_GATE_SIGMAS**2 * hypothesis.variance_factor)
     for spot in range(scene.count):
-        plane = row(scene.plane, spot)
-        i, squared_rad2 = nearest_star(field, ray_through_lens(plane, fit.lens))
-        field.nearest[spot], field.nearest_rad2[spot] = i, squared_rad2
+        i, squared_rad2 = as_int(field.nearest[spot]), field.nearest_rad2[spot]
         if i < field.count and squared_rad2 < field.claim_rad2[i]:
-            gate = _GATE_SIGMAS**2 * hypothesis.variance_factor
-            excess_rad2 = squared_rad2 / gate - 1 / scene.weight[spot]
-            if excess_rad2 < 0 or excess_rad2 < ray_variance(fit, plane):
+            excess_rad2 = squared_rad2 * per_gate - 1 / scene.weight[spot]
+            if excess_rad2 < 0 or excess_rad2 < ray_variance(fit, row(scene.plane, spot)):
                 field.claimed_by[i], field.claim_rad2[i] = spot, squared_rad2
     fit.count = 0
     for spot in range(scene.count):
@@ -110,7 +130,7 @@ def _variance_of_near_misses(given: Given, scene: Scene, hypothesis: Hypothesis)
             if field.claimed_by[nearest] < 0 or field.claimed_by[nearest] == spot:
                 misses += 1
                 loss += field.nearest_rad2[spot] * scene.weight[spot]
-    spare_stars = max(field.in_frame - fit.count, 0)
+    spare_stars = max(_stars_in_frame(given, fit, field) - fit.count, 0)
     by_luck = (scene.count - fit.count) * spare_stars * math.pi * beside_fields**2
     allowance = 3 * math.sqrt(by_luck) + max(_NEAR_MISS_SHARE * fit.count, 2.0)
     if beside_fields == _NEAR_MISS_FIELDS[1]:  # a fit this rough gets no benefit of the doubt
@@ -132,7 +152,7 @@ def seed_from_votes(
     """Start a hypothesis from a reference, its candidate, and the votes that won the ballot."""
     fit = hypothesis.fit
     fit.count = 0
-    add_pair(scene, spot, star, _apparent(grid, star, given), hypothesis)
+    add_pair(scene, spot, star, _apparent(grid.directions_icrs, star, given), hypothesis)
     for step in range(votes.count):
         vote = (winner + step) % votes.count  # the winner first
         fresh = agrees(votes, winner, vote)
@@ -140,7 +160,7 @@ def seed_from_votes(
         for pair in range(fit.count if fresh else 0):
             fresh &= (hypothesis.spot[pair] != spot) & (hypothesis.star[pair] != star)
         if fresh:
-            add_pair(scene, spot, star, _apparent(grid, star, given), hypothesis)
+            add_pair(scene, spot, star, _apparent(grid.directions_icrs, star, given), hypothesis)
     for unknown in range(len(fit.lens)):
         fit.lens[unknown] = fit.lens_prior[unknown] = scene.lens[unknown]
     start_from_two_pairs(fit, 0, 1)

@@ -8,9 +8,11 @@ from flight.centroids.lines import Lines
 from flight.geometry.vectors import row, set_row
 from flight.identify.rough_lens import LENS_TERMS, ray_through_lens
 from flight.identify.wahba import MAX_PAIRS
-from flight.jit import Struct, array, subkernel
+from flight.jit import Struct, array, subkernel, whole_vectors
+from flight.lanes import blocks
 
 MAX_SCENE_SPOTS = MAX_PAIRS
+_KEYED_SPOTS = 128  # the next power of two
 _CELLS = 8  # along each side of the frame
 # A tree or a roof gives many bright spots in one place. Those past a cell's share wait their turn.
 _SPOTS_PER_CELL = 3
@@ -52,14 +54,15 @@ class Scene(Struct):
     ray: np.ndarray = array("f8", MAX_SCENE_SPOTS, 3)  # through that lens
     all: np.ndarray = array("i4", MAX_SCENE_SPOTS)  # 0, 1, 2, ...
     reference: np.ndarray = array("i4", MAX_SCENE_SPOTS)  # the order in which spots serve as one
-    reference_cost: np.ndarray = array("f8", MAX_SCENE_SPOTS)
+    reference_key: np.ndarray = array("i4", MAX_SCENE_SPOTS)
     spots_in_cell: np.ndarray = array("i4", _CELLS**2)
     lines: Lines  # of all the frame's spots; those in one are left out
 
 
 @subkernel
-def _cell(coordinate: float, half_extent: float) -> int:
-    return int(min(max((coordinate / half_extent + 1) * _CELLS / 2, 0.0), _CELLS - 1.0))
+def _cell(place: float) -> int:
+    """From a place that is -1 at one edge of the frame and 1 at the other."""
+    return int(min(max((place + 1) * _CELLS / 2, 0.0), _CELLS - 1.0))
 
 
 @subkernel
@@ -80,6 +83,9 @@ def choose_spots(
 ) -> None:
     """Take the first spots, spread over the frame. Positions are already undistorted."""
     count = scene.sure = 0
+    per_focal_x, per_focal_y = 1 / given.focal_xy_px[0], 1 / given.focal_xy_px[1]
+    per_half_x, per_half_y = 1 / given.half_extent[0], 1 / given.half_extent[1]
+    per_corner2 = 1 / given.corner_tan**2
     for overflow in range(2):
         for cell in range(_CELLS**2):
             scene.spots_in_cell[cell] = 0
@@ -88,12 +94,12 @@ def choose_spots(
                 break
             if spot < scene.lines.count and scene.lines.in_line[spot]:
                 continue
-            x = (xy_px[spot, 0] - given.boresight_px[0]) / given.focal_xy_px[0]
-            y = (xy_px[spot, 1] - given.boresight_px[1]) / given.focal_xy_px[1]
-            r2 = (x * x + y * y) / given.corner_tan**2
+            x = (xy_px[spot, 0] - given.boresight_px[0]) * per_focal_x
+            y = (xy_px[spot, 1] - given.boresight_px[1]) * per_focal_y
+            r2 = (x * x + y * y) * per_corner2
             if not r2 < _FARTHEST_R2:  # or NaN
                 continue
-            cell = _cell(y, given.half_extent[1]) * _CELLS + _cell(x, given.half_extent[0])
+            cell = _cell(y * per_half_y) * _CELLS + _cell(x * per_half_x)
             scene.spots_in_cell[cell] += 1
             if (scene.spots_in_cell[cell] > _SPOTS_PER_CELL) == overflow:
                 variance_px2 = _nominal_variance_px2(
@@ -113,17 +119,19 @@ def order_references(scene: Scene, centre_only: bool) -> None:
     for spot in range(scene.count):
         r2 = scene.plane[spot, 2]
         cost = r2 if centre_only else (spot + _RANK_OFFSET) * (1 + 2 * _EDGE_COST * r2)
-        scene.reference_cost[spot] = cost
+        # Positive floats sort as their bits do. The spot's number in the lowest ones breaks ties.
+        scene.reference_key[spot] = np.float32(cost).view(np.int32) & -_KEYED_SPOTS | spot
+    for unused in range(scene.count, whole_vectors(scene.count)):
+        scene.reference_key[unused] = 2**31 - 1
     for spot in range(scene.count):  # counting has no branch to mispredict, as sorting does
-        cost, place = scene.reference_cost[spot], 0
-        for other in range(scene.count):
-            rival = scene.reference_cost[other]
-            place += (rival < cost) | ((rival == cost) & (other < spot))
+        key, place = scene.reference_key[spot], np.int32(0)
+        for other in range(whole_vectors(scene.count)):
+            place = np.int32(place + (scene.reference_key[other] < key))
         scene.reference[place] = spot
 
 
 @subkernel
 def try_lens(scene: Scene, lens: tuple[float, float, float, float]) -> None:
     scene.lens[0], scene.lens[1], scene.lens[2], scene.lens[3] = lens
-    for spot in range(scene.count):
-        set_row(scene.ray, spot, ray_through_lens(row(scene.plane, spot), scene.lens))
+    for block in blocks(scene.count):
+        set_row(scene.ray, block, ray_through_lens(row(scene.plane, block), scene.lens))

@@ -94,7 +94,9 @@ _USUAL = Pass(
 )
 # With noisy centroids the narrow bins of the first seldom give one star a clear lead.
 _FIRST_LOOK = (
-    _USUAL._replace(references=1, neighbours=7, widen_bins=0, least_lead=1.2, ballot_fields=0.4),
+    _USUAL._replace(
+        references=1, neighbours=7, widen_bins=0, depth_reach=2.0, least_lead=1.2, ballot_fields=0.4
+    ),
     _USUAL._replace(rank_sigma=0.7),
 )
 # If tracking and the first look fail, spots that lie in a line are left out and the search begins

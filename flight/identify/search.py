@@ -51,6 +51,7 @@ from flight.identify.spearman import (
 )
 from flight.identify.wahba import TILTED_LENS, residual_rad
 from flight.jit import Struct, array, as_int, kernel, spliced, subkernel
+from flight.pinned import Pinned, unpin
 from flight.spd.layout import MAX_DEPTH, WIDE, Layer, Stars
 from flight.spd.sky_grid import SkyGrid, stars_within
 
@@ -243,10 +244,7 @@ def _suits_scene(step: Pass, scene: Scene) -> bool:
 
 @kernel
 def search(
-    stars: Stars,
-    layers: tuple[Layer, Layer, Layer],
-    schedule: np.ndarray,
-    workspace: np.ndarray,  # of one Workspace
+    fixed: Pinned[tuple[Stars, tuple[Layer, Layer, Layer], np.ndarray, np.ndarray]],
     xy_px: np.ndarray,
     flux: np.ndarray,
     width_px: np.ndarray,
@@ -254,6 +252,7 @@ def search(
     prediction_reach_rad: float,
 ) -> int:
     """Returns the pass that identified the spots, or -1. The match is left in the workspace."""
+    stars, layers, schedule, workspace = unpin(fixed)
     work: Workspace = workspace[0]
     given, scene, progress = work.given, work.scene, work.progress
     progress.queries = progress.ballots = progress.verifications = progress.opening_work = 0

@@ -13,10 +13,11 @@ import math
 
 import numpy as np
 
-from flight.jit import Struct, array, subkernel
+from flight.jit import Struct, array, as_int, prefetch, subkernel
 from flight.spd.layout import MAX_DEPTH, MAX_FILLED_BINS, MAX_STARS, Layer, SpearmanIndex
 
-_BLOCK = 128
+_BLOCK = 64
+_FETCHED_ENTRIES = 128
 _PLACES = 32  # in order of brightness, from 0; a pattern holds no more neighbours
 _USUAL_PLACES = 24  # over which a weight's mean is taken
 # Noise in brightness moves a star by a share of its place, so places are compared as logarithms.
@@ -67,6 +68,16 @@ def _weigh_places(spot_place: int, sigma: float, shift: float, weights: np.ndarr
 
 
 @subkernel
+def _fetch_bin(index: SpearmanIndex, wanted_bin: int) -> None:
+    """Each bin's entries are far from the last one's. Once it has begun, the processor reads on."""
+    first = as_int(index.bin_start[wanted_bin])
+    for ahead in range(0, _FETCHED_ENTRIES, 32):
+        prefetch(index.entry_pattern, first + ahead)
+    for ahead in range(0, _FETCHED_ENTRIES, 64):
+        prefetch(index.entry_order, first + ahead)
+
+
+@subkernel
 def correlate(
     signal: Signal, index: SpearmanIndex, rank_sigma: float, rank_shift: float, scores: Scores
 ) -> None:
@@ -75,6 +86,8 @@ def correlate(
     To be weighted, each amplitude must be minus the neighbour's place, as in a radial signal.
     """
     bins, patterns, products = len(index.bin_start) - 1, scores.count, scores.coefficients
+    for i in range(signal.count):
+        _fetch_bin(index, signal.bin[i])
     for pattern in range(patterns):
         products[pattern] = 0
     scores.rank_sum, mean_weight, weighed_place = 0.0, 1.0, -1
@@ -123,9 +136,21 @@ def normalise(signal: Signal, index: SpearmanIndex, scores: Scores) -> None:
 
 
 @subkernel
+def _beaten_by_some(coefficients: np.ndarray, patterns: int, some: int) -> np.float32:
+    """Cut them into so many runs. Each run's best beats this, unless it is 0."""
+    least, length = np.int32(2**31 - 1), patterns // some
+    for run in range(some):
+        values, most = coefficients[run * length : (run + 1) * length], np.int32(1)
+        for i in range(len(values)):  # positive floats sort as their bits do
+            most = max(most, np.float32(values[i]).view(np.int32))
+        least = min(least, most)
+    return np.int32(least - 1).view(np.float32)
+
+
+@subkernel
 def best_patterns(coefficients: np.ndarray, patterns: int, wanted: int, best: np.ndarray) -> int:
     """Write the patterns with the highest positive coefficients, best first; return how many."""
-    count, to_beat = 0, np.float32(0.0)
+    count, to_beat = 0, _beaten_by_some(coefficients, patterns, wanted)
     for start in range(0, patterns, _BLOCK):
         block, better = coefficients[start : min(start + _BLOCK, patterns)], np.int32(0)
         for i in range(len(block)):  # vectorised, and most blocks end here

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from flight.geometry.inverse import invert_in_place
+from flight.geometry.inverse import invert_in_place, invertible
 from flight.geometry.vectors import (
     Vector,
     add_scaled,
@@ -22,6 +22,7 @@ from flight.geometry.vectors import (
 )
 from flight.identify.rough_lens import LENS_TERMS, magnification, ray_through_lens
 from flight.jit import Struct, array, subkernel
+from flight.lanes import Block, blocks, total, whole_blocks
 
 MAX_PAIRS = 96
 UNKNOWNS = 3 + LENS_TERMS  # first a small turn about camera x, y and z
@@ -43,7 +44,7 @@ class Fit(Struct):
     # Solved for.
     camera_from_icrs: np.ndarray = array("f8", 3, 3)
     lens: np.ndarray = array("f8", LENS_TERMS)
-    covariance: np.ndarray = array("f8", UNKNOWNS, UNKNOWNS)  # if the nominal variances are right
+    covariance: np.ndarray = invertible(UNKNOWNS)  # if the nominal variances are right
     pivots: np.ndarray = array("f8", UNKNOWNS)  # the first n multiply to that leading minor
     loss: np.ndarray = array("f8", MAX_PAIRS)  # each pair's weighted squared residual
     gradient: np.ndarray = array("f8", UNKNOWNS)
@@ -69,7 +70,8 @@ def _plain_jacobian(plane: Vector, lens: np.ndarray) -> tuple[Vector, ...]:
     x, y, z = ray_through_lens(plane, lens)
     depth = z + lens[2] * x + lens[3] * y
     by_scale = add_scaled(_ZERO, depth / magnification(plane, lens), (x * z, y * z, z * z - 1))
-    return (0.0, -z, y), (z, 0.0, -x), (-y, x, 0.0), by_scale, add_scaled(_ZERO, plane[2], by_scale)
+    by_bend, none = add_scaled(_ZERO, plane[2], by_scale), 0 * z  # lanes, if z is
+    return (none, -z, y), (z, none, -x), (-y, x, none), by_scale, by_bend
 
 
 @subkernel
@@ -87,11 +89,12 @@ def _tilted_jacobian(plane: Vector, lens: np.ndarray) -> tuple[Vector, ...]:
 
 @subkernel
 def _variance(fit: Fit, jacobian: tuple[Vector, ...]) -> float:
-    total = 0.0
+    variance = 0.0
     for a in range(len(jacobian)):
-        for b in range(len(jacobian)):
-            total += fit.covariance[a, b] * dot(jacobian[a], jacobian[b])
-    return total
+        variance += fit.covariance[a, a] * dot(jacobian[a], jacobian[a])
+        for b in range(a):
+            variance += 2 * fit.covariance[a, b] * dot(jacobian[a], jacobian[b])
+    return variance
 
 
 @subkernel
@@ -103,18 +106,19 @@ def ray_variance(fit: Fit, plane: Vector) -> float:
 
 
 @subkernel
-def _residual(fit: Fit, pair: int) -> Vector:
-    star = rotate(fit.camera_from_icrs, row(fit.star_icrs, pair))
-    return add_scaled(star, -1.0, ray_through_lens(row(fit.plane, pair), fit.lens))
+def _residual(fit: Fit, block: Block) -> Vector:
+    star = rotate(fit.camera_from_icrs, row(fit.star_icrs, block))
+    return add_scaled(star, -1.0, ray_through_lens(row(fit.plane, block), fit.lens))
 
 
 @subkernel
-def _add_to_normal_equations(fit: Fit, pair: int, jacobian: tuple[Vector, ...]) -> None:
-    residual, weight = _residual(fit, pair), fit.weight[pair]
+def _add_to_normal_equations(fit: Fit, block: Block, jacobian: tuple[Vector, ...]) -> None:
+    residual, weight = _residual(fit, block), fit.weight[block]
     for a in range(len(jacobian)):
-        fit.gradient[a] += weight * dot(jacobian[a], residual)
+        weighted = add_scaled(_ZERO, weight, jacobian[a])
+        fit.gradient[a] += total(dot(weighted, residual))
         for b in range(a + 1):
-            fit.covariance[a, b] += weight * dot(jacobian[a], jacobian[b])
+            fit.covariance[a, b] += total(dot(weighted, jacobian[b]))
 
 
 @subkernel
@@ -122,16 +126,18 @@ def _form_normal_equations(fit: Fit) -> None:
     information = fit.covariance  # until it is inverted
     for a in range(UNKNOWNS):
         fit.gradient[a] = 0.0
-        for b in range(UNKNOWNS):
-            information[a, b] = 0.0
+        for block in blocks(UNKNOWNS):
+            information[a, block] = 0.0
     for a in range(LENS_TERMS):
         information[3 + a, 3 + a] = fit.lens_prior_weight[a]
         fit.gradient[3 + a] = fit.lens_prior_weight[a] * (fit.lens_prior[a] - fit.lens[a])
-    for pair in range(fit.count):
+    for unused in range(fit.count, whole_blocks(fit.count)):
+        fit.weight[unused] = 0.0
+    for block in blocks(fit.count):
         if fit.unknowns == TILTED_LENS:
-            _add_to_normal_equations(fit, pair, _tilted_jacobian(row(fit.plane, pair), fit.lens))
+            _add_to_normal_equations(fit, block, _tilted_jacobian(row(fit.plane, block), fit.lens))
         else:
-            _add_to_normal_equations(fit, pair, _plain_jacobian(row(fit.plane, pair), fit.lens))
+            _add_to_normal_equations(fit, block, _plain_jacobian(row(fit.plane, block), fit.lens))
     for a in range(UNKNOWNS):
         for b in range(a):
             information[b, a] = information[a, b]
@@ -141,19 +147,25 @@ def _form_normal_equations(fit: Fit) -> None:
 
 
 @subkernel
+def find_covariance(fit: Fit) -> bool:
+    """With the weights as they stand. False if the pairs do not decide the unknowns."""
+    _form_normal_equations(fit)
+    return invert_in_place(fit.covariance, fit.unknowns, fit.pivots)
+
+
+@subkernel
 def _step(fit: Fit, unknown: int) -> float:
-    total = 0.0
+    step = 0.0
     for other in range(fit.unknowns):
-        total += fit.covariance[unknown, other] * fit.gradient[other]
-    return total
+        step += fit.covariance[unknown, other] * fit.gradient[other]
+    return step
 
 
 @subkernel
 def solve_wahba(fit: Fit) -> float:
     """Improve the attitude and lens in place. Returns the loss, or infinity if it cannot."""
     for _ in range(_MAX_ITERATIONS):
-        _form_normal_equations(fit)
-        if not invert_in_place(fit.covariance, fit.unknowns, fit.pivots):
+        if not find_covariance(fit):
             return math.inf
         turn_rad = _step(fit, 0), _step(fit, 1), _step(fit, 2)
         turn_camera(fit.camera_from_icrs, turn_rad)
@@ -164,12 +176,12 @@ def solve_wahba(fit: Fit) -> float:
             length2 += change**2
         if length2 < _CONVERGED**2:
             break
-    total = 0.0
-    for pair in range(fit.count):
-        residual = _residual(fit, pair)
-        fit.loss[pair] = fit.weight[pair] * dot(residual, residual)
-        total += fit.loss[pair]
-    return total
+    loss = 0.0
+    for block in blocks(fit.count):
+        residual = _residual(fit, block)
+        fit.loss[block] = fit.weight[block] * dot(residual, residual)
+        loss += total(fit.loss[block])
+    return loss
 
 
 @subkernel

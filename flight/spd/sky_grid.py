@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flight.geometry.vectors import Vector
-from flight.jit import subkernel
+from flight.jit import prefetch, subkernel
 
 
 class SkyGrid(NamedTuple):
@@ -47,6 +47,8 @@ def stars_within(grid: SkyGrid, centre: Vector, radius_rad: float, found: np.nda
     squared_chord = np.float32((2 * math.sin(radius_rad / 2)) ** 2)
     x, y, z = np.float32(centre[0]), np.float32(centre[1]), np.float32(centre[2])
     directions, count = grid.directions_icrs, 0
+    for band in range(first_band, last_band + 1):  # so that the waits for memory overlap
+        prefetch(directions, 3 * int(grid.cell_start[band * columns + first_column]))
     for turn in range(1 + (first_column + span > columns)):  # a second for what wraps round
         start, stop = (
             max(first_column - turn * columns, 0),

@@ -42,7 +42,7 @@ class Scene(NamedTuple):
     @property
     def hip_by_flux(self) -> np.ndarray:
         """In the order of `Spots`."""
-        return self.hip[self.flux.argsort()[::-1]]
+        return self.hip[np.argsort(-self.flux, kind="stable")]
 
     def is_named(self, spot: int, hip: int) -> bool:
         return bool(self.hip_by_flux[spot] == hip)

@@ -10,6 +10,7 @@ from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from flight.attitude.measurer import Measurer
 from flight.attitude.smear import allowing_for_smear
@@ -23,9 +24,10 @@ from flight.identify.failure import ADVICE, reason_unsolved
 from flight.identify.identifier import Identifier
 from flight.identify.schedule import SCALE_REACH
 from flight.precompile import compiling_meanwhile
-from flight.solution import Estimate, Fix, Mode, Reason, Solution, Spots, lone_solution
+from flight.solution import Estimate, Fix, Mode, Reason, Solution, Spots
 from flight.spd.cache import deep_stars_for, spd_for
 from flight.spd.layout import Recipe, field_side_rad
+from ground.solving.packed_list import ListPacker, solved_list, spots_of
 
 Size = tuple[int, int]
 
@@ -56,10 +58,9 @@ class _Stages:
 
     def __init__(self, identifier: Identifier, line_time_s: float) -> None:
         self.identifier, self._line_time_s = identifier, line_time_s
+        self._measurer: Measurer | None = None
 
-    @functools.cached_property
-    def measurer(self) -> Measurer:
-        """Made at the first match: most cameras that are tried never need a deep list."""
+    def _open_measurer(self) -> Measurer:
         from ground.spd.builder import build_deep_stars
 
         identifier = self.identifier
@@ -73,9 +74,16 @@ class _Stages:
         started = perf_counter()
         if not self.identifier.match(spots):
             return None, 1e3 * (perf_counter() - started)
-        matched = perf_counter()
-        measurer, opened = self.measurer, perf_counter()
-        return measurer.measure(spots), 1e3 * (perf_counter() - opened + matched - started)
+        if self._measurer is None:  # most cameras that are tried never need a deep list
+            elapsed_s = perf_counter() - started
+            self._measurer = self._open_measurer()
+            started = perf_counter() - elapsed_s
+        return self._measurer.measure(spots), 1e3 * (perf_counter() - started)
+
+    def holds_two_skies(self, spots: Spots, fix: Fix) -> bool:
+        """Of the frame just solved."""
+        assert self._measurer is not None
+        return self._measurer.holds_two_skies(spots, fix)
 
 
 def _build_with_progress(recipe: Recipe) -> bytes:
@@ -84,6 +92,13 @@ def _build_with_progress(recipe: Recipe) -> bytes:
     if not sys.stderr.isatty():
         print(f"spearstar: building the SPD for {recipe.field_deg:g}°, once", file=sys.stderr)
     return build_spd(recipe, progress=sys.stderr.isatty())
+
+
+def _unsolved(spots: Spots, solve_ms: float, reason: Reason | None = None) -> Solution:
+    reason = reason or reason_unsolved(spots)
+    return Solution(
+        0.0, Mode.SEARCHING, reason, spots=spots, solve_ms=solve_ms, advice=ADVICE[reason]
+    )
 
 
 def _is_in_doubt(solution: Solution, size: Size) -> bool:
@@ -119,7 +134,8 @@ class Solver:
             self._configured = _Guess(camera, config.identify)
         self._file_aspect: float | None = None  # of the frame in hand
         self._stages = functools.lru_cache(maxsize=2 * len(FIELD_LADDER_DEG) + 4)(self._open)
-        self._at_hand: tuple[object, list[_Stages]] = None, []
+        self._at_hand: tuple[Size | None, float | None, list[_Stages]] = None, None, []
+        self._packer: ListPacker | None = None
         self._last_found: _Guess | None = None  # files tend to come from one camera
         self._list_diagnoses_left = list_diagnoses
 
@@ -146,15 +162,20 @@ class Solver:
         extractor, started = self._extractor, perf_counter()
         spots = extractor.extract(Frame(pixels))
         extract_ms = 1e3 * (perf_counter() - started)
-        solution = self._solve(spots, size, from_image=True)
+        solution = self._solve_picture(spots, size)
         solution = self._diagnosed(replace(solution, extract_ms=extract_ms), size)
         return self._with_aspect_advice(solution, size)
 
-    def solve_centroids(self, xy_px: np.ndarray, flux: np.ndarray, size_px: Size) -> Solution:
+    def solve_centroids(self, xy_px: ArrayLike, flux: ArrayLike, size_px: Size) -> Solution:
         self._file_aspect = None
-        started = perf_counter()
-        spots = Spots.from_centroids(xy_px, flux)
-        solution = self._solve(spots, size_px, 1e3 * (perf_counter() - started))
+        if self._packer is None:
+            self._packer = ListPacker()
+        packed, spots = self._packer.pack(xy_px, flux)
+        _, fix, solve_ms = self._first_fix(spots, size_px)
+        if fix is None:
+            solution = _unsolved(spots_of(bytearray(packed)), solve_ms)
+        else:
+            solution = solved_list(packed, fix, solve_ms)
         if self._list_diagnoses_left != 0 and _is_in_doubt(solution, size_px):
             solution = self._with_aspect_advice(self._diagnosed(solution, size_px), size_px)
             if self._list_diagnoses_left and _is_in_doubt(solution, size_px):
@@ -180,31 +201,34 @@ class Solver:
         return iter([self._stated]) if self._stated else self._ladder(self._mirrored)
 
     def _stages_of_guesses(self, size: Size) -> Iterable[_Stages]:
-        """A stated camera's are kept at hand, since hashing a guess takes a tenth of a solve."""
+        """A stated camera's are kept at hand, since hashing a guess takes a fifth of a solve."""
+        stages = (self._stages(guess, size) for guess in self._guesses())
         if self._configured is None:
-            return (self._stages(guess, size) for guess in self._guesses())
-        if (wanted := (size, self._file_aspect)) != self._at_hand[0]:
-            self._at_hand = wanted, [self._stages(guess, size) for guess in self._guesses()]
-        return self._at_hand[1]
+            return stages
+        self._at_hand = size, self._file_aspect, list(stages)
+        return self._at_hand[2]
 
-    def _solve(
-        self, spots: Spots, size: Size, solve_ms: float = 0.0, from_image: bool = False
-    ) -> Solution:
-        reason = None
-        for stages in self._stages_of_guesses(size):
+    def _first_fix(self, spots: Spots, size: Size) -> tuple[_Stages, Fix | None, float]:
+        """The last stages to be tried, their fix, and the milliseconds that all took."""
+        held_size, held_aspect, held = self._at_hand
+        is_held, solve_ms = size == held_size and self._file_aspect == held_aspect, 0.0
+        for stages in held if is_held else self._stages_of_guesses(size):
             fix, elapsed_ms = stages.solve(spots)
             solve_ms += elapsed_ms
-            if fix is not None and from_image and stages.measurer.holds_two_skies(spots, fix):
-                reason = Reason.TWO_SKIES
+            if fix is not None or len(spots) < _FEWEST_SPOTS:  # so build no more SPDs
                 break
-            if fix is not None:
-                fix = allowing_for_smear(fix, spots, 0.0) if from_image else fix
-                return lone_solution(spots, fix, solve_ms)
-            if len(spots) < _FEWEST_SPOTS:  # so build no more SPDs
-                break
-        reason = reason or reason_unsolved(spots)
+        return stages, fix, solve_ms
+
+    def _solve_picture(self, spots: Spots, size: Size) -> Solution:
+        stages, fix, solve_ms = self._first_fix(spots, size)
+        if fix is None:
+            return _unsolved(spots, solve_ms)
+        if stages.holds_two_skies(spots, fix):
+            return _unsolved(spots, solve_ms, Reason.TWO_SKIES)
+        fix = allowing_for_smear(fix, spots, 0.0)
+        estimate = Estimate(fix.icrs_from_camera, fix.covariance_rad2)
         return Solution(
-            0.0, Mode.SEARCHING, reason, spots=spots, solve_ms=solve_ms, advice=ADVICE[reason]
+            0.0, Mode.LOST_IN_SPACE, Reason.NONE, estimate, spots, fix, solve_ms=solve_ms
         )
 
     def _other_cameras(self) -> Iterator[_Guess]:
@@ -256,7 +280,7 @@ class Solver:
                 continue
             fix = stages.solve(spots)[0]
             if fix and (best is None or len(fix.hip) > len(best.hip)):
-                best = best if stages.measurer.holds_two_skies(spots, fix) else fix
+                best = best if stages.holds_two_skies(spots, fix) else fix
             if best and len(best.hip) > _MOST_SPOTS_SHARE * len(spots):
                 break
         return best

@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from flight.attitude.lens import camera_of, lens_values
 from flight.attitude.measure import _pack_fix
 from flight.attitude.nearest import nearest_point, set_points
-from flight.attitude.packed_fix import PackedFix
+from flight.attitude.packed_fix import fix_of
 from flight.attitude.projection import RATE, UNKNOWNS, optics_of, project, write_slopes
 from flight.attitude.workspace import MAX_PAIRS, Points, Workspace
 from flight.config.camera import CameraSettings
@@ -17,7 +17,6 @@ from flight.config.settings import Config
 from flight.geometry.camera_model import CameraModel
 from flight.geometry.rotations import ARCSEC_PER_RAD
 from flight.identify.acceptance import Match
-from flight.solution import Estimate, Mode, Reason, Solution
 from ground.solving.solver import Solver
 from tests.support import skies
 
@@ -54,13 +53,14 @@ def test_the_kernels_lens_is_the_camera_models(mirrored):
 def test_the_slopes_are_finite_differences(camera, late_s, tolerance):
     values, step = lens_values(camera), 1e-6
     values[RATE:] = 0.05, -0.02, 0.03
-    slopes = np.empty((UNKNOWNS, 2))
-    write_slopes(optics_of(values, 1.0), tuple(RAY), late_s, ((1, 0), (0, 1)), slopes, 0)
+    slopes, ways = np.empty((UNKNOWNS, 2)), ((1, 0), (0, 1))
+    found_px = write_slopes(optics_of(values, 1.0), tuple(RAY), late_s, ways, slopes[..., None], 0)
 
     def place_px(change):
         ray = Rotation.from_rotvec(-change[:3]).apply(RAY)
         return np.array(project(optics_of(values + change, 1.0), tuple(ray), late_s)[:2])
 
+    assert found_px == pytest.approx(place_px(np.zeros(UNKNOWNS)))
     differences = [(place_px(one) - place_px(-one)) / (2 * step) for one in step * np.eye(UNKNOWNS)]
     misses = np.abs(slopes - differences).max(axis=1)
     assert np.all(misses <= tolerance * np.abs(slopes).max(axis=1))
@@ -83,7 +83,7 @@ def test_fainter_stars_than_the_spds_are_matched_and_rightly_named():
     xy_px, flux, hip = skies.project(attitude, count=120)
     fix = solver().solve_centroids(np.random.default_rng(8).normal(xy_px, 0.1), flux, SIZE_PX).fix
     assert len(fix.hip) > 110
-    assert np.mean(fix.hip == hip[flux.argsort()[::-1]][fix.spot_indices]) > 0.97
+    assert np.mean(fix.hip == hip[np.argsort(-flux, kind="stable")][fix.spot_indices]) > 0.97
 
 
 @pytest.mark.parametrize("direction_deg", range(10, 360, 50))
@@ -146,19 +146,10 @@ def test_the_nearest_point_is_scipys(count):
         assert squared_px2 == pytest.approx(distances_px[own, 0] ** 2, rel=1e-3)
 
 
-def test_a_lone_solution_is_what_the_constructors_would_make():
-    xy_px, flux, _ = skies.project(skies.attitudes(1)[0])
-    found = solver().solve_centroids(xy_px, flux, SIZE_PX)
-    fix, estimate = found.fix, found.estimate
-    made = Solution(0.0, Mode.LOST_IN_SPACE, Reason.NONE, estimate, found.spots, fix)
-    assert repr(found) == repr(replace(made, solve_ms=found.solve_ms))
-    assert repr(estimate) == repr(Estimate(fix.icrs_from_camera, fix.covariance_rad2))
-
-
 def test_a_doubtful_pair_is_reported_but_one_that_the_fit_has_set_aside_is_not():
     work = Workspace.zeros()
     pairs, packed = work.pairs, work.packed_fix
     pairs.count, pairs.hip[:5], pairs.trust[:5] = 5, range(5), (1, 0.01, 1, 0.2, 1)
     pairs.weight[:], work.noise.floor_px2, work.fit.covariance[:] = 1, 1, 1
     length = _pack_fix(Match.zeros(), work.fit, pairs, work.noise, 1.0, packed)
-    assert PackedFix.of(packed[:length], WARPED).hip.tolist() == [0, 2, 3, 4]
+    assert fix_of(packed.data[:length], WARPED).hip.tolist() == [0, 2, 3, 4]

@@ -7,6 +7,7 @@ from scipy.spatial.transform import Rotation
 
 from flight.geometry import vectors
 from flight.geometry.inverse import invert_in_place
+from flight.jit import kernel
 
 MATRIX = np.random.default_rng(0).normal(size=(3, 3))
 A, B, _ = MATRIX
@@ -40,11 +41,24 @@ def test_a_turn_is_cayleys_rotation_of_the_camera():
     assert_allclose(after, Rotation.from_quat([*A / 2, 1]).inv().as_matrix() @ before, atol=1e-12)
 
 
-def test_only_the_leading_block_is_inverted_and_only_if_positive_definite():
-    matrix, pivots = np.full((4, 4), 7.0), np.zeros(4)
-    matrix[:3, :3] = MATRIX @ MATRIX.T
-    assert invert_in_place(matrix, 3, pivots)
-    assert_allclose(matrix[:3, :3], np.linalg.inv(MATRIX @ MATRIX.T))
-    assert {*matrix[3], *matrix[:, 3]} == {7}
+@kernel
+def compiled_inverse(matrix, size, pivots):
+    return invert_in_place(matrix, size, pivots)
+
+
+@pytest.mark.parametrize("size", [1, 3, 4, 5, 12, 15])
+def test_the_leading_square_is_inverted_and_the_rows_below_are_kept(size):
+    root = np.random.default_rng(size).normal(size=(size, size + 2))
+    matrix, pivots = np.full((16, 16), 7.0), np.zeros(size)
+    matrix[:size, :size], matrix[:size, size:] = root @ root.T, 0
+    assert compiled_inverse(matrix, size, pivots)
+    assert_allclose(matrix[:size, :size], np.linalg.inv(root @ root.T), atol=1e-10)
+    assert pivots.prod() == pytest.approx(np.linalg.det(root @ root.T))
+    assert np.all(matrix[size:] == 7)
+    assert not matrix[:size, size:].any()
+
+
+def test_only_a_positive_definite_matrix_is_inverted():
+    pivots = np.zeros(2)
     for corner in (0.25, 0.0, np.nan, np.inf):
         assert not invert_in_place(np.array([[4.0, 1.0], [1.0, corner]]), 2, pivots)

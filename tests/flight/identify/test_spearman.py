@@ -79,11 +79,15 @@ def test_an_empty_signal_correlates_with_nothing():
 
 
 @pytest.mark.parametrize("wanted", [1, 7, 256])
-def test_the_best_patterns_are_those_of_a_full_sort(wanted):
-    values = np.random.default_rng(0).normal(-1, 1, 1000).astype(np.float32)
+@pytest.mark.parametrize(("mean", "patterns"), [(-1, 1000), (1, 1000), (1, 5)])
+def test_the_best_patterns_are_those_of_a_full_sort(wanted, mean, patterns):
+    values = np.random.default_rng(0).normal(mean, 1, patterns).round(1).astype(np.float32)
     best = np.empty(256, np.int32)
     count = compiled_best(values, wanted, best)
-    assert best[:count].tolist() == np.argsort(-values)[: min(wanted, np.sum(values > 0))].tolist()
+    assert (
+        best[:count].tolist()
+        == np.argsort(-values, kind="stable")[: min(wanted, np.sum(values > 0))].tolist()
+    )
 
 
 def signal_of(make, distances, bearings_deg, *options):

@@ -55,7 +55,10 @@ def test_the_frame_that_a_match_implies_has_the_true_area_and_stars(fov_deg):
         if solver.match(spots_of(attitude, size_px=(1200, 800), fov_deg=fov_deg, count=7)):
             rays = stars @ attitude
             inside = np.all(np.abs(rays[:, :2]) < tangents * rays[:, 2:], axis=1)
-            assert work.hypothesis.field.in_frame == pytest.approx(inside.sum(), abs=1)
+            in_frame = matching._stars_in_frame(
+                work.given, work.hypothesis.fit, work.hypothesis.field
+            )
+            assert in_frame == pytest.approx(inside.sum(), abs=1)
             assert false_match._rank_stars_in_frame(
                 work.given, solver.spd.stars, work.hypothesis, work.luck.ranking
             )
@@ -68,7 +71,10 @@ def test_the_frame_that_a_match_implies_has_the_true_area_and_stars(fov_deg):
 def test_luck_is_counted_over_every_lens_that_would_be_accepted(unknowns):
     given, fit, pairs, loss, terms = Given.zeros(), Fit.zeros(), 8, 5.0, unknowns - FIXED_LENS
     given.corner_tan, fit.unknowns, fit.pivots[:] = 0.4, unknowns, np.arange(2.0, 11.0)
-    fit.covariance[:], fit.lens[0] = 1e-12 * np.eye(9), 1.1  # far from the stated lens
+    fit.covariance[:], fit.lens[0] = (
+        1e-12 * np.eye(*fit.covariance.shape),
+        1.1,
+    )  # far from the stated lens
     reach = 1.0
     for term in range(terms):
         lenses = np.tile([1.0, 0, 0, 0, 0, 0], (4001, 1))
