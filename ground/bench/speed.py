@@ -1,17 +1,15 @@
 """Speed as ratios to tetra3rs, on one thread each; the worst frame's work; the SPD's size.
 
-The peer is at its best: warm, given its fastest type of input, and timed both in turns with
-Spearstar and alone, of which the lower counts. Of several runs, Spearstar's worst ratio counts.
+The peer is warm and at its best (see race.py). Of several runs, Spearstar's worst ratio counts.
 """
 
 import argparse
 import itertools
 import math
-import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import cv2
 import numpy as np
@@ -29,6 +27,7 @@ from flight.solution import Spots
 from flight.spd.cache import spd_for
 from flight.spd.layout import Recipe
 from flight.startup import open_tracker
+from ground.bench.race import MEDIAN, Race, Task, elapsed_ms, run_race
 from ground.bench.scenes import (
     CAMERA,
     COMBINED,
@@ -46,7 +45,7 @@ from ground.solving.solver import Solver
 from ground.spd.builder import build_spd
 
 _RUNS = 5
-_TURN = 25  # calls in a row for each side: its caches are warm, and drifts in load hit both
+_SOLVES_A_TURN, _FRAMES_A_TURN = 25, 10
 _PEER_TIMEOUT_MS = 500
 _PEER_CENTROIDS = 40  # enough for it to solve, and no more to slow it
 _PEER_PIXEL_TYPES = (np.uint16, np.float32)
@@ -54,16 +53,6 @@ _START = matrix_from_pointing(286.0, 29.0, 0.0)
 _RATE_RAD_S = np.radians([0.03, 0.05, 0.02])  # about that of a low orbit
 _TRACKED_FRAMES = 40  # more than a tracker remembers, so that playing them again is no repeat
 _TRACKED_LAPS = 5  # one lasts a tenth of a second, which a stall of the machine could fill
-
-Task = Callable[[], Any]
-
-
-class Race(NamedTuple):
-    name: str
-    ours: Sequence[Task]
-    peers: Sequence[Sequence[Task]]  # the same tasks, in each form that the peer takes
-    target: float
-    percentile: float = 50
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -87,33 +76,14 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _report(race: Race, runs: int, targets: Targets) -> None:
-    times_ms = np.array([_time(race) for _ in trange(runs, leave=False, disable=None)])
-    ours_ms, peer_ms = np.median(times_ms, axis=0)
+    results = np.array([run_race(race) for _ in trange(runs, leave=False, disable=None)])
+    ratios, (ours_ms, peer_ms) = results[:, 0], np.median(results[:, 1:], axis=0)
     if not race.peers:
         print(f"  {race.name}: {ours_ms:.3g} ms")
         return
-    ratios = times_ms[:, 0] / times_ms[:, 1]
     times = f"{race.name}: {ours_ms:.3g} ms, tetra3rs {peer_ms:.3g}"
     label = f"{times}; best ratio {ratios.min():.3g}, worst"
     targets.check(label, ratios.max(), race.target)
-
-
-def _time(race: Race) -> tuple[float, float]:
-    """Ours and the peer's, in ms. Both are timed from Python, as a caller would see them."""
-    sides = [race.ours, *race.peers]
-    in_turns: list[list[float]] = [[] for _ in sides]
-    for start in range(0, len(race.ours), _TURN):
-        for times_ms, tasks in zip(in_turns, sides, strict=True):
-            times_ms += map(_elapsed_ms, tasks[start : start + _TURN])
-    alone = [list(map(_elapsed_ms, tasks)) for tasks in race.peers]
-    ours_ms, *peer_ms = (float(np.percentile(t, race.percentile)) for t in in_turns + alone)
-    return ours_ms, min(peer_ms, default=np.nan)
-
-
-def _elapsed_ms(task: Task) -> float:
-    started = time.perf_counter()
-    task()
-    return 1e3 * (time.perf_counter() - started)
 
 
 def _solving(count: int, seed: int) -> Iterator[Race]:
@@ -142,9 +112,11 @@ def _solving(count: int, seed: int) -> Iterator[Race]:
             ]
             print(f", tetra3rs {np.mean(right):.1%}", end="")
         print()
-        return Race(f"solve, percentile {percentile:g}", ours, peers, target, percentile)
+        return Race(
+            f"solve, percentile {percentile:g}", ours, peers, target, _SOLVES_A_TURN, percentile
+        )
 
-    yield race("ideal", IDEAL, 0.3, 50)
+    yield race("ideal", IDEAL, 0.3, MEDIAN)
     yield race("combined", COMBINED, 0.1, 99)
 
 
@@ -175,22 +147,26 @@ def _extraction(images: list[np.ndarray], seed: int, *, quick: bool) -> Iterator
 
     def race(name: str, pictures: list[np.ndarray], turns: int) -> Race:
         def tasks(function: Callable[[Any], Any], inputs: list[Any]) -> list[Task]:
-            return [partial(function, each) for each in inputs for _ in range(_TURN * turns)]
+            return [
+                partial(function, each) for each in inputs for _ in range(_FRAMES_A_TURN * turns)
+            ]
 
         forms = _PEER_PIXEL_TYPES if has_tetra3rs() else ()
         peers = [tasks(_peer_extract, [p.astype(form) for p in pictures]) for form in forms]
-        return Race(name, tasks(extractor.extract, list(map(Frame, pictures))), peers, 0.7)
+        return Race(
+            name, tasks(extractor.extract, list(map(Frame, pictures))), peers, 0.7, _FRAMES_A_TURN
+        )
 
     print("extraction, on rendered frames" + " and those given" * bool(images))
     if images:
-        yield race("given", images, 2)
+        yield race("given", images, 6)
     for name, config, turns in (
-        ("0.8 MP", small, 6),
-        ("3 MP Bayer", binned, 2),
-        ("12 MP", whole, 1),
+        ("0.8 MP", small, 25),
+        ("3 MP Bayer", binned, 9),
+        ("12 MP", whole, 3),
     ):
-        if turns > 1 or not quick:
-            yield race(name, [_frames(config, 1, seed)[0].pixels], turns)
+        if config is not whole or not quick:
+            yield race(name, [_frames(config, 1, seed)[0].pixels], 3 if quick else turns)
     yield _tracking(binned, seed)
 
 
@@ -216,7 +192,9 @@ def _tracking(config: Config, seed: int) -> Race:
         peers = [[partial(peer_step, tetra3rs_database(), frame.pixels) for frame in frames]]
     name = "the whole tracking step at 3 MP, against extracting and solving"
     ours = [partial(step, frame) for frame in frames]
-    return Race(name, ours * _TRACKED_LAPS, [tasks * _TRACKED_LAPS for tasks in peers], 0.8)
+    return Race(
+        name, ours * _TRACKED_LAPS, [tasks * _TRACKED_LAPS for tasks in peers], 0.8, _FRAMES_A_TURN
+    )
 
 
 def _frames(config: Config, count: int, seed: int) -> list[Frame]:
@@ -241,6 +219,6 @@ def _report_worst_frame(identifier: Identifier, count: int, seed: int) -> None:
             ones = np.ones(len(xy_px))
             spots = Spots(xy_px, 20 * ones, ones, ones, noise=float(number % 2))
             identifier.limit_work(work_limit, identifier.bookmark)
-            elapsed_ms = _elapsed_ms(partial(identifier.identify, spots))
-            worst = np.maximum(worst, (identifier.effort.work, elapsed_ms))
+            taken_ms = elapsed_ms(partial(identifier.identify, spots))
+            worst = np.maximum(worst, (identifier.effort.work, taken_ms))
         print(f"  {name}: {worst[0]:,.0f} ballots' worth of work, and {worst[1]:.0f} ms")
