@@ -24,6 +24,7 @@ from ground.sim.sweep import Sweep
 
 MAX_FRAME_PIXELS = 50_000_000
 _STEP_SIGMAS = 1.5  # Gaussians this far apart add up to a trail that is flat to 0.1%
+_UNSEEN_TRAIL_STEPS = 0.3  # a shorter trail would widen a spot by under 1%
 _MAX_STAR_STEPS, _MAX_MAP_STEPS = 1024, 32  # longer trails are drawn dotted
 _MAX_PATH_POINTS = 33  # of a trail are projected; the steps between them lie on straight lines
 _ROW_ITERATIONS = 3  # a star's row decides when it is seen, which decides its row
@@ -225,7 +226,12 @@ class Renderer:
         speed_rad_s = across_rad_s * (1 + edge**2) + about_rad_s * edge
         trail_px = speed_rad_s * self.detector.exposure_s * self.camera.focal_px
         count = min(most, 1 + int(trail_px / step_px))
-        return ((np.arange(count) + 0.5) / count - 0.5) * self.detector.exposure_s
+        if trail_px < _UNSEEN_TRAIL_STEPS * step_px:
+            return np.zeros(1)
+        count = max(count, 2)
+        # Spread so as to have an even trail's variance. The middles of equal parts have less.
+        step_s = self.detector.exposure_s / math.sqrt(count**2 - 1)
+        return (np.arange(count) - (count - 1) / 2) * step_s
 
     def _row_delay_s(self, row_px: np.ndarray) -> np.ndarray:
         last_row = self.camera.height_px - 1

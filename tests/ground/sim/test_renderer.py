@@ -72,8 +72,9 @@ def test_flux_follows_magnitude_aperture_and_exposure():
         assert frame.pixels.sum() / 65535 * 20_000 == pytest.approx(expected_e * factor, rel=1e-3)
 
 
-def test_smear_is_a_line_centred_on_the_mid_exposure_position():
-    rate_rad_s = np.radians([8, -15, 20])
+@pytest.mark.parametrize("share", [1, 0.2, 0.08])
+def test_smear_is_a_line_centred_on_the_mid_exposure_position(share):
+    rate_rad_s = share * np.radians([8, -15, 20])
     renderer = Renderer(CAMERA, CLEAN, SIRIUS)
     still, smeared = (moments(renderer.render(ATTITUDE, r).pixels) for r in ((0, 0, 0), rate_rad_s))
     trail_px = np.subtract(*(sirius_px(CAMERA, turned(rate_rad_s, t)) for t in (0.025, -0.025)))
