@@ -80,6 +80,9 @@ class Spots:
     # (n, 3), or None if they are round: a vector s along each, such that its error r becomes
     # round as r - s (s · r); and its width over its length.
     trails: np.ndarray | None = None
+    # (k, 5) for the brightest few: x, y, and the second moments xx, xy and yy. NaN if unmeasured.
+    shapes: np.ndarray | None = None
+    exposure_s: float = 0.0  # zero if unknown
 
     @classmethod
     def from_centroids(cls, xy_px: np.ndarray, flux: np.ndarray) -> "Spots":
@@ -120,6 +123,8 @@ class Fix:
     residual_px: float  # RMS on one axis
     log10_false_match: float  # bound on the chance that luck alone gave this match
     repeating_share: float = 0.0  # of the covariance: errors that the next frame will have too
+    # From a rolling shutter alone: the rate about x and y in rad/s, and then their variances.
+    shear_rate: tuple[float, float, float, float] | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -58,7 +58,7 @@ class Tracker:
             located = perf_counter()
             fix, reason = (found, Reason.NONE) if isinstance(found, Fix) else (None, found)
             rays = _NO_RAYS if reason in _SPOILT else self._locator.rays(spots)
-            estimate = self._estimator.update(frame.time_s, fix, rays)
+            estimate = self._estimator.update(frame.time_s, fix, rays, spots)
             if fix:
                 self._repeats.note_motion(fix, estimate)
             return Solution(

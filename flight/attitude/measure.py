@@ -7,7 +7,15 @@ import numpy as np
 from flight.attitude.deep_match import add_pair, match_deeper
 from flight.attitude.noise import inflation, miss_px2, repeating_share
 from flight.attitude.outliers import drop_pair, hidden_outlier
-from flight.attitude.packed_fix import ATTITUDE, COVARIANCE, MATCH_SIZE, MATCHES, NUMBERS, VALUES
+from flight.attitude.packed_fix import (
+    ATTITUDE,
+    COVARIANCE,
+    MATCH_SIZE,
+    MATCHES,
+    NUMBERS,
+    SHEAR,
+    VALUES,
+)
 from flight.attitude.precise_fit import fit_pairs, fitted_coordinates, start_from_prior
 from flight.attitude.projection import (
     ASPECT,
@@ -19,6 +27,7 @@ from flight.attitude.projection import (
     TILT,
     UNKNOWNS,
 )
+from flight.attitude.shear import write_shear_rate
 from flight.attitude.surprise import doubt_square_pixels
 from flight.attitude.workspace import Fit, Noise, Pairs, Workspace
 from flight.geometry.vectors import row
@@ -112,4 +121,5 @@ def measure(
     work.inflation = inflation(
         pairs, work.noise, fitted_coordinates(work.belief, work.fit), side_px
     )
+    write_shear_rate(work, work.packed_fix[SHEAR:VALUES])
     return _pack_fix(match, work.fit, pairs, work.noise, work.inflation, work.packed_fix)

@@ -3,6 +3,7 @@
 Making every part at once would take longer than the fit itself.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from flight.geometry.camera_model import CameraModel
 from flight.solution import Fix
 
 # Where each part starts. The numbers are residual_px, log10_false_match and repeating_share.
-ATTITUDE, COVARIANCE, NUMBERS, VALUES = 0, 9, 18, 21
+ATTITUDE, COVARIANCE, NUMBERS, SHEAR, VALUES = 0, 9, 18, 21, 25
 MATCHES, MATCH_SIZE = VALUES + RATE, 5  # the spot's index, the star's number, and its direction
 
 
@@ -32,8 +33,10 @@ class PackedFix(Fix):
             self.icrs_from_camera, self.covariance_rad2 = matrices[0], matrices[1]
         elif name == "camera":
             self.camera = camera_of(self._stated, self._part(VALUES, MATCHES))
-        elif name in ("log10_false_match", "repeating_share"):
-            self.log10_false_match, self.repeating_share = self._part(NUMBERS + 1, VALUES).tolist()
+        elif name in ("log10_false_match", "repeating_share", "shear_rate"):
+            numbers = self._part(NUMBERS + 1, VALUES).tolist()
+            self.log10_false_match, self.repeating_share, *shear = numbers
+            self.shear_rate = tuple(shear) if shear[-1] < math.inf else None
         elif name in ("spot_indices", "hip", "stars_icrs"):
             matches = self._part(MATCHES, None).reshape(-1, MATCH_SIZE)
             self.spot_indices, self.hip = matches[:, 0].astype(int), matches[:, 1].astype(int)

@@ -11,7 +11,7 @@ from flight.centroids.lines import Lines, mark_lines
 from flight.centroids.pyramid import Pyramid, Raw, smoothing_variance_px2
 from flight.centroids.scaling import Exposure, load_frame
 from flight.centroids.spots import Spot
-from flight.centroids.trails import TRAIL_COLUMNS, as_spots, measure_trails
+from flight.centroids.trails import JUDGES, SHAPE_COLUMNS, TRAIL_COLUMNS, as_spots, measure_trails
 from flight.errors import require
 from flight.frame import Frame
 from flight.jit import bind, kernel, subkernel
@@ -43,7 +43,10 @@ class SpotExtractor:
         )
         self._tabulate = bind(tabulate, (), (self._found, 1.0, np.empty((0, 2)), np.empty((3, 0))))
         self._trails = np.zeros((MAX_SPOTS, TRAIL_COLUMNS))
-        self._measure_trails = bind(measure_trails, (self._trails,), (blank, self._found, 0.0))
+        self._shapes = np.zeros((JUDGES, SHAPE_COLUMNS))
+        self._measure_trails = bind(
+            measure_trails, (self._trails, self._shapes), (blank, self._found, 0.0)
+        )
         self._band_direction = bind(band_direction, (), (blank,))
         self._lines = np.zeros(1, Lines.layout)
         self._mark_lines = bind(_mark_lines, (self._lines,), (np.empty((0, 2)),))
@@ -66,12 +69,12 @@ class SpotExtractor:
         if smear_px > _SUSPECT_SMEAR_PX and (rest := self._out_of_line(best)) is not None:
             rest_count, rest_smear_px = self._measure_trails(finest.smooth, rest, noise)
             if not rest_count and rest_smear_px < smear_px:  # a trail's beads, among sharp stars
-                return self._report(rest, exposure, noise, rest_smear_px)
+                return self._report(frame, rest, exposure, noise, rest_smear_px)
             count, smear_px = self._measure_trails(finest.smooth, best, noise)
         if not count:
-            return self._report(best, exposure, noise, smear_px)
+            return self._report(frame, best, exposure, noise, smear_px)
         best, trails = as_spots(self._trails[:count], best)
-        return replace(self._report(best, exposure, noise, smear_px), trails=trails)
+        return replace(self._report(frame, best, exposure, noise, smear_px), trails=trails)
 
     def _search(self, raw: Raw, least_sigma: float) -> np.ndarray:
         """The finest level has been filled."""
@@ -84,7 +87,9 @@ class SpotExtractor:
                 break
         return self._best[: self._best_first(self._found[:count])]
 
-    def _report(self, best: np.ndarray, exposure: Exposure, noise: float, smear_px: float) -> Spots:
+    def _report(
+        self, frame: Frame, best: np.ndarray, exposure: Exposure, noise: float, smear_px: float
+    ) -> Spots:
         xy_px, columns = np.empty((len(best), 2)), np.empty((3, len(best)))
         self._tabulate(best, float(exposure.gain), xy_px, columns)
         return Spots(
@@ -96,6 +101,8 @@ class SpotExtractor:
             noise=noise / exposure.gain,
             saturated_share=exposure.saturated_share,
             smear_px=smear_px,
+            shapes=self._shapes.copy(),
+            exposure_s=frame.exposure_s,
         )
 
     def _out_of_line(self, spots: np.ndarray) -> np.ndarray | None:

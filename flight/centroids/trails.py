@@ -14,8 +14,9 @@ from flight.centroids.spots import Spot
 from flight.centroids.trail_ends import middle_of_ends
 from flight.jit import kernel, subkernel
 
+SHAPE_COLUMNS = 5  # a Window
 TRAIL_COLUMNS = 8  # a Window; the flux; its spot's index; variance along over variance across
-_JUDGES = 7  # of the brightest spots; most must be trails
+JUDGES = 7  # of the brightest spots; most must be trails
 _LEAST_ELONGATION = 1.7  # length over width; coma and blends give less
 # A witness against the trails has under this share of their smear, and is so much broader than they
 # are across, both in variance. One alone might be a lamp.
@@ -127,31 +128,40 @@ def _own_shape(smooth: np.ndarray, spot: Spot) -> tuple[float, Window]:
 
 
 @subkernel
-def _are_tracks(shapes_px2: np.ndarray, trail_across_px2: float, trail_smear_px2: float) -> bool:
+def _window_at(trails: np.ndarray, i: int) -> Window:
+    return Window(trails[i, 0], trails[i, 1], trails[i, 2], trails[i, 3], trails[i, 4])
+
+
+@subkernel
+def _are_tracks(shapes: np.ndarray, trail_across_px2: float, trail_smear_px2: float) -> bool:
     """Motion draws out every star. So thin trails beside broad, round stars are cosmic rays."""
     witnesses = 0
-    for i in range(len(shapes_px2)):
-        along_px2, across_px2 = shapes_px2[i, 0], shapes_px2[i, 1]
+    for i in range(JUDGES):
+        along_px2, across_px2 = _axes_px2(_window_at(shapes, i))
         is_round = along_px2 - across_px2 < _ROUND_SHARE * trail_smear_px2
         witnesses += is_round and across_px2 > _BROADER * trail_across_px2
     return witnesses >= _FEWEST_WITNESSES
 
 
 @subkernel
-def _judge(smooth: np.ndarray, spots: np.ndarray, shapes_px2: np.ndarray) -> tuple[bool, float]:
+def _judge(smooth: np.ndarray, spots: np.ndarray, shapes: np.ndarray) -> tuple[bool, float]:
     """Whether most of the brightest spots are trails, and a smear that most of them have.
 
-    `shapes_px2` is scratch, for each one's variances along and across.
+    `shapes` gets the window of each that is looked at and has one, and NaN for the others.
     """
-    judges, trails, rounds = min(_JUDGES, len(spots)), 0, 0
+    judges, trails, rounds = min(JUDGES, len(spots)), 0, 0
     while judges > 2 and spots[judges - 1].significance < _LEAST_JUDGE_SIGNIFICANCE:
         judges -= 1
     least_trail_px2 = least_round_px2 = math.inf
     total_across_px2 = 0.0
+    for i in range(JUDGES):
+        for column in range(SHAPE_COLUMNS):
+            shapes[i, column] = math.nan
     for i in range(judges):
         flux, window = _own_shape(smooth, spots[i])
         along_px2, across_px2 = _axes_px2(window) if flux > 0 else (math.inf, 0.0)
-        shapes_px2[i, 0], shapes_px2[i, 1] = along_px2, across_px2
+        for column in range(SHAPE_COLUMNS if flux > 0 else 0):
+            shapes[i, column] = window[column]
         if not (flux > 0 and along_px2 > _LEAST_ELONGATION**2 * across_px2):
             rounds, least_round_px2 = rounds + 1, min(least_round_px2, along_px2 - across_px2)
         elif 2 * trails <= judges:
@@ -159,16 +169,9 @@ def _judge(smooth: np.ndarray, spots: np.ndarray, shapes_px2: np.ndarray) -> tup
             total_across_px2 += across_px2
         if 2 * rounds >= judges:
             break
-    if 2 * trails > judges and not _are_tracks(
-        shapes_px2[:judges], total_across_px2 / trails, least_trail_px2
-    ):
+    if 2 * trails > judges and not _are_tracks(shapes, total_across_px2 / trails, least_trail_px2):
         return True, math.sqrt(least_trail_px2)
     return False, math.sqrt(least_round_px2) if least_round_px2 < math.inf else 0.0
-
-
-@subkernel
-def _window_at(trails: np.ndarray, i: int) -> Window:
-    return Window(trails[i, 0], trails[i, 1], trails[i, 2], trails[i, 3], trails[i, 4])
 
 
 @subkernel
@@ -220,10 +223,14 @@ def _centred_by_ends(
 
 @kernel
 def measure_trails(
-    trails: np.ndarray, smooth: np.ndarray, spots: np.ndarray, pixel_noise: float
+    trails: np.ndarray,
+    shapes: np.ndarray,
+    smooth: np.ndarray,
+    spots: np.ndarray,
+    pixel_noise: float,
 ) -> tuple[int, float]:
     """Write a row for each trail. Returns how many, 0 if the spots are round, and their smear."""
-    are_trails, smear_px = _judge(smooth, spots, trails)
+    are_trails, smear_px = _judge(smooth, spots, shapes)
     if not are_trails:
         return 0, smear_px
     count = lenders = 0
@@ -232,7 +239,7 @@ def measure_trails(
         if count == lenders:
             flux, window = _own_shape(smooth, spots[i])
         own_snr = _signal_to_noise(flux, window, pixel_noise) if flux > 0 else 0.0
-        lends = flux > 0 and (i < _JUDGES or own_snr > _OWN_SHAPE_SNR)
+        lends = flux > 0 and (i < JUDGES or own_snr > _OWN_SHAPE_SNR)
         if lenders and not own_snr > _OWN_SHAPE_SNR:
             start = _borrowed_shape(trails, lenders, spots[i])
             other_flux, other = _settle(smooth, spots[i].background, start, False)

@@ -13,7 +13,8 @@ from flight.rate.adviser import Adviser
 from flight.rate.imm import HORIZON_S, Imm
 from flight.rate.network import SHIPPED_MODEL, Network
 from flight.rate.unnamed import UnnamedSpots
-from flight.solution import Estimate, Fix, RateSource
+from flight.rate.witnesses import Witnesses
+from flight.solution import Estimate, Fix, RateSource, Spots
 
 MAX_RATE_RAD_S = math.radians(30.0)  # two frames that imply more are unrelated
 _MAX_INNOVATION_RAD = math.radians(10.0)  # so is a frame this far from its prediction
@@ -56,10 +57,18 @@ class _Prediction(NamedTuple):
 class RateEstimator:
     """An IMM filter follows the fixes. The network, while it is trusted, refines the IMM's rate."""
 
-    def __init__(self, settings: RateSettings, network: Network | None, *, fault: str = "") -> None:
+    def __init__(
+        self,
+        settings: RateSettings,
+        network: Network | None,
+        *,
+        fault: str = "",
+        imm: Imm | None = None,
+    ) -> None:
         self.fault = fault  # why the configured model is not running, if it is not
-        self._settings, self._imm = settings, Imm()
+        self._settings, self._imm = settings, imm or Imm()
         self._adviser = Adviser(self._imm, network)
+        self._witnesses = Witnesses()
         self.reset()
 
     def reset(self) -> None:
@@ -75,12 +84,18 @@ class RateEstimator:
         self._jolt_rad: np.ndarray | None = None
         self._doubted_rad_s: np.ndarray | None = None  # a change that may have been a knock
 
-    def update(self, time_s: float, fix: Fix | None, rays_camera: np.ndarray) -> Estimate:
+    def update(
+        self, time_s: float, fix: Fix | None, rays_camera: np.ndarray, spots: Spots | None = None
+    ) -> Estimate:
         """Take one frame: its fix, if it has one, and its spots' (n, 3) rays, brightest first."""
         if not time_s - self._frame_s >= _STEP_RANGE_S[0]:
             self.reset()
         if fix is not None:
             self._take_fix(time_s, fix)
+            if self._in_series >= 2:
+                self._rate_rad_s, self._rate_variance = self._witnesses.correct(
+                    self._rate_rad_s, self._rate_variance, fix, spots
+                )
         named = self._from_fixes(time_s)
         if fix is None or named.rate_rad_s is None:
             self._unnamed.match(time_s, rays_camera, named.rate_rad_s)

@@ -24,7 +24,7 @@ from ground.training.data import SEEN_KINDS, UNSEEN_KINDS, benchmark_times
 from ground.training.flights import Flight, Pilot
 
 LSTM, FLOAT, BASELINE, FALLBACK, DIFFERENCE = "LSTM", "float", "IMM", "fallback", "difference"
-UNTRAINED = "untrained"
+UNTRAINED, HELPED = "untrained", "helped"
 FAST = "3°/s"
 FRAMES = 60
 _STREAM = 202  # not training's, so these trials are held out whatever the seed
@@ -97,8 +97,11 @@ def report(trials: list[Trial]) -> int:
     print(f"{len(mixed)} trials of {FRAMES} frames, and {len(trials) - len(mixed)} more at {FAST}.")
     print("The IMM is tuned on every kind. The fallback is flight's own IMM, without the LSTM.")
     print("Untrained is that IMM and the roll's followers, with the LSTM's outputs held at zero.")
+    print("Flight's estimators also read each frame's trails and shear, as does the helped IMM.")
     _print_table("Median rate error, all axes, arcsec/s", errors, groups, median)
     _print_table("RMS rate error across the boresight, arcsec/s", errors, groups, cross_rms)
+    shares = (figure(errors[LSTM]) / figure(errors[HELPED]) for figure in (median, cross_rms))
+    print("\nThe LSTM over the helped IMM: median {:.2f}, RMS {:.2f}".format(*shares))
     _print_sigmas(flights, errors[LSTM], groups)
     _print_coasting(flights)
     checks = [*_rate_checks(errors, groups), *_lock_checks(trials), *_rest_checks(mixed)]
@@ -115,8 +118,8 @@ def rate_errors(flights: list[Flight]) -> dict[str, np.ndarray]:
     baseline = Imm(load_tuning(BASELINE_TUNING))
     in_float = Network(SHIPPED_MODEL.with_name("lstm-float.tflite"))
 
-    def replaying(network: Network | None) -> Callable[[Flight], list]:
-        estimator = RateEstimator(RateSettings(), network)
+    def replaying(network: Network | None, imm: Imm | None = None) -> Callable[[Flight], list]:
+        estimator = RateEstimator(RateSettings(), network, imm=imm)
         return lambda flight: [estimate.rate_rad_s for estimate in replayed(flight, estimator)]
 
     estimators: dict[str, Callable[[Flight], list]] = {
@@ -124,6 +127,7 @@ def rate_errors(flights: list[Flight]) -> dict[str, np.ndarray]:
         FLOAT: replaying(in_float),
         UNTRAINED: replaying(_Untrained()),
         BASELINE: lambda flight: _imm_rates(flight, baseline),
+        HELPED: replaying(None, Imm(load_tuning(BASELINE_TUNING))),
         FALLBACK: replaying(None),
         DIFFERENCE: lambda flight: [turn / step for turn, *_, step in _steps(flight)[1:]],
     }
@@ -140,9 +144,11 @@ def _flown(flight: Flight) -> list[Estimate]:
 
 
 def replayed(flight: Flight, estimator: RateEstimator) -> list[Estimate]:
-    """Another estimator's answers in the scored frames, given the same fixes."""
+    """Another estimator's answers in the scored frames, given the same fixes and spots."""
     estimator.reset()
-    estimates = [estimator.update(s.time_s, s.fix, np.empty((0, 3))) for s in flight.solutions]
+    estimates = [
+        estimator.update(s.time_s, s.fix, np.empty((0, 3)), s.spots) for s in flight.solutions
+    ]
     return [estimates[frame] for frame in np.flatnonzero(flight.scored)]
 
 
