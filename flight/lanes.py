@@ -180,7 +180,7 @@ def _load(_: Any, array: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, call: Any, values: Any) -> Any:
         addresses = _addresses(context, builder, call.args, values)
         if len(addresses) == 1:
-            return builder.load(addresses[0], align=8, typ=_VECTOR)
+            return builder.load(addresses[0], align=8)
         numbers = map(builder.load, addresses)
         return _gather(
             builder, (context.cast(builder, each, array.dtype, types.float64) for each in numbers)
