@@ -70,8 +70,10 @@ def start_from_prior(prior: Prior, belief: Prior, fit: Fit) -> None:
         fit.values[a] = belief.mean[a] = prior.mean[a]
         fit.gradient[a] = fit.step[a] = 0.0
         belief.wide_variance[a], belief.widened[a] = prior.wide_variance[a], 0
-        for b in range(UNKNOWNS):
-            belief.information[a, b], fit.covariance[a, b] = prior.information[a, b], 0.0
+        for block in blocks(UNKNOWNS, FOCAL):  # the turn has no prior
+            belief.information[a, block] = prior.information[a, block]
+        for block in blocks(UNKNOWNS):
+            fit.covariance[a, block] = 0.0
 
 
 @subkernel

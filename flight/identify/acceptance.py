@@ -18,7 +18,7 @@ from flight.identify.hypothesis import (
 from flight.identify.mirror import could_be_mirrored
 from flight.identify.rough_lens import corrected_distortion
 from flight.identify.scene import Given, Scene
-from flight.identify.wahba import MAX_PAIRS, find_covariance, residual_rad
+from flight.identify.wahba import MAX_PAIRS, residual_rad, turn_variances_without
 from flight.jit import Struct, array, as_int, spliced, subkernel
 from flight.lanes import blocks
 from flight.spd.layout import Stars
@@ -79,23 +79,14 @@ def _is_precise(given: Given, hypothesis: Hypothesis) -> bool:
         return False
     for block in blocks(fit.count):
         hypothesis.leverage[block] = leverage(fit, block)
-    reported_factor = measured_variance_factor(given, fit)
-    for a in range(3):
-        for b in range(3):
-            hypothesis.covariance_rad2[a, b] = reported_factor * fit.covariance[a, b]
     strongest, most = 0, 0.0
     for pair in range(fit.count):
         if hypothesis.leverage[pair] > most:
             strongest, most = pair, hypothesis.leverage[pair]
+    x, y, z = fit.covariance[0, 0], fit.covariance[1, 1], fit.covariance[2, 2]
     if most > _INFLUENTIAL_LEVERAGE:
-        weight = fit.weight[strongest]
-        fit.weight[strongest] = weight * 1e-9
-        is_decided = find_covariance(fit)
-        fit.weight[strongest] = weight
-        if not is_decided:
-            return False
-    boresight_rad2 = variance_factor * max(fit.covariance[0, 0], fit.covariance[1, 1])
-    roll_rad2 = variance_factor * fit.covariance[2, 2]
+        x, y, z = turn_variances_without(fit, strongest)
+    boresight_rad2, roll_rad2 = variance_factor * max(x, y), variance_factor * z
     boresight_limit_rad = _MAX_BORESIGHT_SIGMA_FIELDS * given.field_rad
     return 0 < boresight_rad2 < boresight_limit_rad**2 and 0 < roll_rad2 < _MAX_ROLL_SIGMA_RAD**2
 
@@ -115,10 +106,11 @@ def write_match(
     given: Given, scene: Scene, stars: Stars, hypothesis: Hypothesis, luck: Luck, match: Match
 ) -> None:
     fit = hypothesis.fit
+    variance_factor = measured_variance_factor(given, fit)
     for a in range(3):
         for b in range(3):
             match.icrs_from_camera[a, b] = fit.camera_from_icrs[b, a]
-            match.covariance_rad2[a, b] = hypothesis.covariance_rad2[a, b]
+            match.covariance_rad2[a, b] = variance_factor * fit.covariance[a, b]
     for pair in range(fit.count):
         star = hypothesis.star[pair]
         match.spot_indices[pair] = scene.source[hypothesis.spot[pair]]

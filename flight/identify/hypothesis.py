@@ -42,7 +42,6 @@ class Hypothesis(Struct):
     star: np.ndarray = array("i4", MAX_PAIRS)
     ray: np.ndarray = array("f8", MAX_PAIRS, 3)  # scratch, as is the next
     leverage: np.ndarray = array("f8", MAX_PAIRS)
-    covariance_rad2: np.ndarray = array("f8", 3, 3)  # of the attitude, once it is accepted
     variance_factor: float  # measured variance over nominal
     field: Field
 

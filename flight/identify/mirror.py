@@ -44,11 +44,13 @@ def _map_stars(field: Field, gate_rad: float, cell_rad: float) -> None:
 
 @subkernel
 def _may_be_symmetric(hypothesis: Hypothesis, normal: Vector, cell_rad: float) -> bool:
-    """Whether enough of the first few images fall in marked cells. It has no branches."""
+    """Whether enough of the first few images fall in marked cells."""
     judged, marked = min(hypothesis.fit.count, _MOST_STRAYS + 3), 0
     for pair in range(judged):
         x, y, _ = _reflect(row(hypothesis.ray, pair), normal)
         marked += hypothesis.field.occupied[_cell(y, cell_rad)] >> _cell(x, cell_rad) & 1
+        if pair == _MOST_STRAYS and not marked:  # the usual case
+            return False
     return judged - marked <= _MOST_STRAYS
 
 

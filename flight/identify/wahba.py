@@ -47,7 +47,8 @@ class Fit(Struct):
     covariance: np.ndarray = invertible(UNKNOWNS)  # if the nominal variances are right
     pivots: np.ndarray = array("f8", UNKNOWNS)  # the first n multiply to that leading minor
     loss: np.ndarray = array("f8", MAX_PAIRS)  # each pair's weighted squared residual
-    gradient: np.ndarray = array("f8", UNKNOWNS)
+    gradient: np.ndarray = array("f8", UNKNOWNS)  # scratch, as is the next
+    matrix: np.ndarray = invertible(UNKNOWNS)
 
 
 @subkernel
@@ -112,18 +113,19 @@ def _residual(fit: Fit, block: Block) -> Vector:
 
 
 @subkernel
-def _add_to_normal_equations(fit: Fit, block: Block, jacobian: tuple[Vector, ...]) -> None:
+def _add_to_normal_equations(
+    fit: Fit, block: Block, jacobian: tuple[Vector, ...], information: np.ndarray
+) -> None:
     residual, weight = _residual(fit, block), fit.weight[block]
     for a in range(len(jacobian)):
         weighted = add_scaled(_ZERO, weight, jacobian[a])
         fit.gradient[a] += total(dot(weighted, residual))
         for b in range(a + 1):
-            fit.covariance[a, b] += total(dot(weighted, jacobian[b]))
+            information[a, b] += total(dot(weighted, jacobian[b]))
 
 
 @subkernel
-def _form_normal_equations(fit: Fit) -> None:
-    information = fit.covariance  # until it is inverted
+def _form_normal_equations(fit: Fit, information: np.ndarray) -> None:
     for a in range(UNKNOWNS):
         fit.gradient[a] = 0.0
         for block in blocks(UNKNOWNS):
@@ -131,26 +133,18 @@ def _form_normal_equations(fit: Fit) -> None:
     for a in range(LENS_TERMS):
         information[3 + a, 3 + a] = fit.lens_prior_weight[a]
         fit.gradient[3 + a] = fit.lens_prior_weight[a] * (fit.lens_prior[a] - fit.lens[a])
-    for unused in range(fit.count, whole_blocks(fit.count)):
-        fit.weight[unused] = 0.0
     for block in blocks(fit.count):
+        plane = row(fit.plane, block)
         if fit.unknowns == TILTED_LENS:
-            _add_to_normal_equations(fit, block, _tilted_jacobian(row(fit.plane, block), fit.lens))
+            _add_to_normal_equations(fit, block, _tilted_jacobian(plane, fit.lens), information)
         else:
-            _add_to_normal_equations(fit, block, _plain_jacobian(row(fit.plane, block), fit.lens))
+            _add_to_normal_equations(fit, block, _plain_jacobian(plane, fit.lens), information)
     for a in range(UNKNOWNS):
         for b in range(a):
             information[b, a] = information[a, b]
     for held in range(fit.unknowns, FREE_LENS):
         for other in range(FREE_LENS):
             information[held, other] = information[other, held] = 0.0
-
-
-@subkernel
-def find_covariance(fit: Fit) -> bool:
-    """With the weights as they stand. False if the pairs do not decide the unknowns."""
-    _form_normal_equations(fit)
-    return invert_in_place(fit.covariance, fit.unknowns, fit.pivots)
 
 
 @subkernel
@@ -164,8 +158,13 @@ def _step(fit: Fit, unknown: int) -> float:
 @subkernel
 def solve_wahba(fit: Fit) -> float:
     """Improve the attitude and lens in place. Returns the loss, or infinity if it cannot."""
+    for unused in range(fit.count, whole_blocks(fit.count)):
+        set_row(fit.plane, unused, _ZERO)
+        set_row(fit.star_icrs, unused, _ZERO)
+        fit.weight[unused] = 0.0
     for _ in range(_MAX_ITERATIONS):
-        if not find_covariance(fit):
+        _form_normal_equations(fit, fit.covariance)
+        if not invert_in_place(fit.covariance, fit.unknowns, fit.pivots):
             return math.inf
         turn_rad = _step(fit, 0), _step(fit, 1), _step(fit, 2)
         turn_camera(fit.camera_from_icrs, turn_rad)
@@ -182,6 +181,18 @@ def solve_wahba(fit: Fit) -> float:
         fit.loss[block] = fit.weight[block] * dot(residual, residual)
         loss += total(fit.loss[block])
     return loss
+
+
+@subkernel
+def turn_variances_without(fit: Fit, pair: int) -> Vector:
+    """Of a solved fit, had it lacked one pair; infinite if the others do not decide it."""
+    weight, matrix = fit.weight[pair], fit.matrix
+    fit.weight[pair] = 0.0
+    _form_normal_equations(fit, matrix)
+    fit.weight[pair] = weight
+    if not invert_in_place(matrix, fit.unknowns, fit.gradient):
+        return math.inf, math.inf, math.inf
+    return matrix[0, 0], matrix[1, 1], matrix[2, 2]
 
 
 @subkernel

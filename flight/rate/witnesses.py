@@ -26,6 +26,7 @@ _LINE_TIME_SHARE = 0.02  # one sigma of the line time
 # Reading trails is slow. It is done if the rate's sigma would show in them, or as a test.
 _TELLING_SIGMA_PX, _FIXES_A_TEST = 0.25, 8
 _FEWEST_TRAILS = 3
+_EXPOSURE_RANGE_S = (1e-5, 60.0)  # any other is unknown, or a mistake
 # A squared length over the variance that it adds to a spot's window: if short, and if long.
 _SHORT_TRAIL_FACTOR, _LONG_TRAIL_FACTOR = 12.0, 8.07
 _LENGTH_SHARE = 0.05  # one sigma of a trail's length
@@ -74,7 +75,7 @@ class Witnesses:
         across = x_variance, y_variance
         both = [self._shear.hear(_read_shear(fix), (x, y), across)]
         self._fixes += 1
-        if spots and spots.exposure_s > 0:
+        if spots and _EXPOSURE_RANGE_S[0] < spots.exposure_s < _EXPOSURE_RANGE_S[1]:
             sigma_px = math.sqrt(max(across)) * spots.exposure_s * fix.camera.focal_px
             if sigma_px > _TELLING_SIGMA_PX or self._fixes % _FIXES_A_TEST == 0:
                 said = read_trails(spots, fix.camera, rate_rad_s)
@@ -119,13 +120,9 @@ def _read_shear(fix: Fix) -> Testimony | None:
     return Testimony([(x, y)], variance)
 
 
-def read_trails(spots: Spots, camera: CameraModel, rate_rad_s: np.ndarray) -> Testimony | None:
-    """A trail shows neither its direction nor the turn about its ray: `rate_rad_s` gives that."""
-    shapes = None if spots.shapes is None else spots.shapes[np.isfinite(spots.shapes[:, 0])]
-    if shapes is None or len(shapes) < _FEWEST_TRAILS:
-        return None
+def _trails_px(xx: np.ndarray, xy: np.ndarray, yy: np.ndarray) -> tuple[np.ndarray, float]:
+    """From spots' second moments: (n, 2) trails that run one way, and a length's variance."""
     # As a complex number, the square of a trail is the same whichever way it runs.
-    xx, xy, yy = shapes[:, 2:].T
     stretch_px2 = xx - yy + 2j * xy
     across_px2 = (xx + yy - np.abs(stretch_px2)) / 2
     flatness = (np.abs(stretch_px2) / (np.abs(stretch_px2) + across_px2)) ** 2
@@ -133,16 +130,26 @@ def read_trails(spots: Spots, camera: CameraModel, rate_rad_s: np.ndarray) -> Te
     trails_px = np.sqrt(factor * stretch_px2)
     usual_px = np.sqrt(_median(stretch_px2.real) + 1j * _median(stretch_px2.imag))
     trails_px[(trails_px * usual_px.conjugate()).real < 0] *= -1
-    halves_px = np.column_stack([trails_px.real, trails_px.imag]) / 2
-    starts, ends = camera.rays_from_pixels([shapes[:, :2] - halves_px, shapes[:, :2] + halves_px])
-    across_ray = np.cross(ends, starts)[:, :2] / spots.exposure_s
-    about_ray = ((starts + ends) / 2)[:, :2] * ((starts + ends) / 2 @ rate_rad_s)[:, None]
-    ways = np.stack([about_ray + across_ray, about_ray - across_ray], axis=1)
-    rates_rad_s = _median(ways)
-    scatter = (_median(np.abs(ways - rates_rad_s)) ** 2).sum(axis=1).min()
+    # The lens adds to the square, so it matters less the longer the trail is.
     length_px, still_px2 = _median(np.abs(trails_px)), _STILL_LENGTH_WIDTHS**2 * _median(across_px2)
-    length_px2 = (_LENGTH_SHARE * length_px) ** 2 + still_px2**2 / (still_px2 + 4 * length_px**2)
-    variance = float(scatter + length_px2 / (spots.exposure_s * camera.focal_px) ** 2)
+    variance_px2 = (_LENGTH_SHARE * length_px) ** 2 + still_px2**2 / (still_px2 + 4 * length_px**2)
+    return np.column_stack([trails_px.real, trails_px.imag]), float(variance_px2)
+
+
+def read_trails(spots: Spots, camera: CameraModel, rate_rad_s: np.ndarray) -> Testimony | None:
+    """A trail does not show the turn about its own ray, so that is taken from `rate_rad_s`."""
+    shapes = None if spots.shapes is None else spots.shapes[np.isfinite(spots.shapes[:, 0])]
+    if shapes is None or len(shapes) < _FEWEST_TRAILS:
+        return None
+    centres_px, (trails_px, variance_px2) = shapes[:, :2], _trails_px(*shapes[:, 2:].T)
+    starts, ends = camera.rays_from_pixels([centres_px - trails_px / 2, centres_px + trails_px / 2])
+    rays = (starts + ends) / 2
+    across_ray_rad_s = np.cross(ends, starts)[:, :2] / spots.exposure_s
+    about_ray_rad_s = rays[:, :2] * (rays @ rate_rad_s)[:, None]
+    both_ways = np.stack([about_ray_rad_s + way * across_ray_rad_s for way in (1, -1)], axis=1)
+    rates_rad_s = _median(both_ways)
+    scatter = (_median(np.abs(both_ways - rates_rad_s)) ** 2).sum(axis=1).min()
+    variance = float(scatter + variance_px2 / (spots.exposure_s * camera.focal_px) ** 2)
     return Testimony(list(map(tuple, rates_rad_s.tolist())), (variance, variance))
 
 

@@ -20,7 +20,10 @@ _MOST_UNSORTED = 100  # a longer list is sorted by numpy, which is then the quic
 
 @kernel
 def pack_brightest(packed: np.ndarray, xy_px: np.ndarray, flux: np.ndarray) -> int:
-    """Returns how many are packed, or -1 if any is not finite. Equals keep their order."""
+    """Returns how many are packed, or -1 if any is not finite. Equals keep their order.
+
+    A long list must be in order already.
+    """
     count = min(len(flux), MAX_CENTROIDS)
     for place in range(count):
         packed[2 * count + place] = math.nan

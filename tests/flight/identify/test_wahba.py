@@ -11,6 +11,7 @@ from flight.identify.wahba import (
     Fit,
     solve_wahba,
     start_from_two_pairs,
+    turn_variances_without,
 )
 from flight.jit import kernel
 
@@ -24,6 +25,7 @@ def _solve(fit):
 def fitted(plane_xy, stars, weights, corner_tan=1.0, unknowns=FIXED_LENS):
     fit, count = Fit.zeros(), len(stars)
     fit.count, fit.lens, fit.unknowns = count, (1, 0, 0, 0, 0, 0), unknowns
+    fit.plane[:] = fit.star_icrs[:] = fit.weight[:] = np.nan  # what a spoilt frame may leave behind
     fit.plane[:count] = np.column_stack([plane_xy, np.sum(plane_xy**2, axis=1) / corner_tan**2])
     fit.star_icrs[:count], fit.weight[:count] = stars, weights
     return fit, _solve(fit)
@@ -82,3 +84,18 @@ def test_a_keystone_is_recovered():
 def test_one_direction_alone_gives_no_attitude():
     _, loss = fitted(np.zeros((3, 2)), np.tile([0.0, 0, 1], (3, 1)), np.ones(3))
     assert not loss < np.inf
+
+
+@pytest.mark.parametrize("count", [2, 6, 9])
+def test_the_variances_without_a_pair_are_those_of_a_fit_that_never_had_it(count):
+    plane_xy = np.random.default_rng(count).uniform(-0.1, 0.1, (count, 2))
+    stars, weights = rays_of(plane_xy), np.arange(1.0, count + 1)
+    fit, _ = fitted(plane_xy, stars, weights)
+    covariance, found = fit.covariance.copy(), turn_variances_without(fit, count - 1)
+    if count == 2:
+        assert max(found) > 1e9
+    else:
+        others, _ = fitted(plane_xy[:-1], stars[:-1], weights[:-1])
+        assert found == pytest.approx(others.covariance.diagonal()[:3])
+    assert np.array_equal(fit.covariance, covariance)
+    assert np.array_equal(fit.weight[:count], weights)

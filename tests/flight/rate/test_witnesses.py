@@ -138,3 +138,12 @@ def test_a_slew_that_eases_off_during_a_dropout_is_seen_in_the_next_frame(exposu
         untold = trackers[1].step(replace(frame, exposure_s=0.0, line_time_s=0.0))
     told_deg_s, untold_deg_s = (np.hypot(*(s.rate_deg_s - rate_deg_s)[:2]) for s in (told, untold))
     assert told_deg_s < 0.7 * untold_deg_s
+
+
+@pytest.mark.parametrize("exposure_s", [np.nan, np.inf, 1e200, 1e-200, -1.0])
+def test_trails_are_not_read_with_an_absurd_exposure_time(exposure_s):
+    camera, judge = CameraModel(400, 300, 800), Witnesses()
+    spots = replace(photograph(camera, np.zeros(3)), exposure_s=exposure_s)
+    for _ in range(10):
+        rate_rad_s, variance = judge.correct(np.ones(3), np.ones(3), Observer().fix(0), spots)
+        assert [*rate_rad_s, *variance] == [1] * 6
