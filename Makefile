@@ -19,7 +19,7 @@ test: .venv/installed-test
 
 # A kernel that strays outside an array now raises. The cache keeps these kernels apart.
 KERNEL_TESTS := $(addprefix tests/flight/,attitude centroids identify rate/test_imm.py test_tracker.py) \
-	$(addprefix tests/ground/,sim/test_renderer.py spd)
+	$(addprefix tests/ground/,sim/test_renderer.py solving/test_packed_list.py spd)
 test-bounds: .venv/installed-test
 	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest --quiet $(KERNEL_TESTS)
 
