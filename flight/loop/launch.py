@@ -17,6 +17,7 @@ from flight.link.serial_line import BITS_PER_BYTE, SerialLine
 from flight.loop.downlink import Downlink
 from flight.loop.events import Console, Events
 from flight.loop.flight_loop import HOUSEKEEPING_PERIOD_S, FlightLoop
+from flight.loop.heap import keep_frames_off_heap
 from flight.loop.reporter import LENS_PERIOD_S
 from flight.precompile import load_kernels
 from flight.recording.recorder import Recorder
@@ -77,6 +78,7 @@ def fly(
     record_limit_bytes: int,
     quiet: bool,
 ) -> None:
+    keep_frames_off_heap()
     events = Events()
     with ExitStack() as stack:
         camera = stack.enter_context(closing(open_camera(source, config, repeat=bool(frames))))
