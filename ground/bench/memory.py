@@ -29,6 +29,7 @@ from ground.sim.scene import SCENE_VERSION, Scene
 _DISTINCT_FRAMES = 40  # played in a loop, so that the track is lost and found again each time
 _DARK_EVERY = 13
 _SETTLED_SHARE = 0.02  # of the run: growth counts from here, when every path has been taken
+_STRETCH_FRAMES = 200
 _UNPACED_FPS = 10_000
 _STARTS = 5
 _PRESET_FRAMES = 120
@@ -105,13 +106,16 @@ def _megabytes(pid: int, name: str) -> float:
 
 
 def _long_run(folder: Path, preset: str, count: int) -> tuple[float, float, float, int]:
-    """MB once settled, at the end and at the peak; and the frames solved."""
-    settled_at, settled_mb, solved = min(max(_SETTLED_SHARE * count, 200), count - 1), 0.0, 0
+    """MB once settled, at the end and at the peak; and the frames solved.
+
+    Frames come and go, so each of the first two is the least over a stretch of the run.
+    """
+    settled_at, resident_mb, solved = int(min(max(_SETTLED_SHARE * count, 200), count - 1)), [], 0
     with _flight(folder, preset, "--frames", 10**9, "--fps", _UNPACED_FPS) as (pid, solutions):
-        for number, packet in zip(
+        for _, packet in zip(
             tqdm(range(count), unit="frame", leave=False, disable=None), solutions, strict=False
         ):
             solved += packet["valid"]
-            if not settled_mb and number >= settled_at:
-                settled_mb = _megabytes(pid, "VmRSS")
-        return settled_mb, _megabytes(pid, "VmRSS"), _megabytes(pid, "VmHWM"), solved
+            resident_mb.append(_megabytes(pid, "VmRSS"))
+        settled_mb = min(resident_mb[settled_at : settled_at + _STRETCH_FRAMES])
+        return settled_mb, min(resident_mb[-_STRETCH_FRAMES:]), _megabytes(pid, "VmHWM"), solved
