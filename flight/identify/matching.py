@@ -64,7 +64,7 @@ def nearest_star(field: Field, ray: Vector) -> tuple[int, float]:
 
 
 @subkernel
-def _project_field(given: Given, fit: Fit, field: Field) -> None:
+def _project_field(fit: Fit, field: Field) -> None:
     for block in blocks(field.count):
         ray = rotate(fit.camera_from_icrs, row(field.direction_icrs, block))
         field.ray[0, block], field.ray[1, block], field.ray[2, block] = ray
@@ -87,7 +87,7 @@ def _stars_in_frame(given: Given, fit: Fit, field: Field) -> int:
 def _pair_up(given: Given, scene: Scene, hypothesis: Hypothesis) -> None:
     """Each spot claims its nearest star if the fit allows it, and each star takes the nearest."""
     fit, field = hypothesis.fit, hypothesis.field
-    _project_field(given, fit, field)
+    _project_field(fit, field)
     for i in range(whole_vectors(field.count)):
         field.claimed_by[i] = -1
         field.claim_rad2[i] = (_MAX_GATE_FIELDS * given.field_rad) ** 2
